@@ -1,0 +1,1 @@
+"""Compiled kernels. Python checks their arguments; they only loop."""

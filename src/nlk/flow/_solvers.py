@@ -1,0 +1,159 @@
+"""Linear solvers for the stream function: SciPy's factorisation, or PETSc's CG and multigrid."""
+
+import math
+import sys
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from nlk._checks import Array
+from nlk._progress import progress_bar
+from nlk.errors import ConvergenceError, InputError, NlkError
+from nlk.flow._assembly import Slab
+from nlk.parallel import Team
+
+_DEFAULTS = {
+    "ksp_type": "cg",
+    "ksp_max_it": 1000,
+    "pc_type": "gamg",
+}
+
+
+class ScipySolver:
+    """A sparse factorisation on rank 0."""
+
+    def __init__(self, slab: Slab, team: Team, **_: Any) -> None:
+        from scipy.sparse import csc_array
+        from scipy.sparse.linalg import splu
+
+        self.team = team
+        with team.together():
+            if slab.unknowns:
+                matrix = csc_array(slab.rows(np.int32)[::-1], shape=(slab.unknowns,) * 2)
+                try:
+                    self.factors = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+                except RuntimeError as error:
+                    raise ConvergenceError(f"the flow solve failed: {error}") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.factors = None
+
+    @staticmethod
+    def memory(shape: tuple[int, int], share: float) -> float:
+        """Bytes on rank 0. The fill grows with the logarithm of the shorter side."""
+        return shape[0] * shape[1] * (500 + 110 * math.log2(min(shape)))
+
+    @staticmethod
+    def check_indices(shape: tuple[int, int], ranks: int, memory: float) -> None:
+        if shape[0] * shape[1] > 2e7:
+            raise InputError(
+                f"flow on {shape[0] * shape[1]:,} cells would overflow the 32-bit indices of "
+                f"SciPy's solver, and need about {memory / 1e9:,.1f} GB of memory; use PETSc"
+            )
+
+    def correct(self, residual: Array, goal: float, energy: float) -> Array | None:
+        """The correction for a residual, or None if its energy norm is within the goal."""
+        correction = self.factors.solve(residual) if residual.size else residual
+        return None if self.team.total(abs(correction @ residual)) <= goal**2 else correction
+
+
+class PetscSolver:
+    """Conjugate gradients with algebraic multigrid, on rows that each rank assembles itself."""
+
+    def __init__(
+        self, slab: Slab, team: Team, options: Mapping[str, Any], prefix: str, progress: bool
+    ) -> None:
+        self.slab, self.team, self.options, self.prefix = slab, team, options, prefix
+        self.progress, self.petsc = progress and team.rank == 0, _petsc()
+        self.objects: list[Any] = []
+        self.added: list[str] = []
+
+    def __enter__(self) -> Self:
+        self.bar = progress_bar("flow", None, self.progress, " iterations")
+        return self
+
+    def __exit__(self, kind: Any, error: BaseException | None, _: Any) -> None:
+        self.bar.close()
+        for name in self.added:
+            del self.petsc.Options()[name]
+        if isinstance(error, self.petsc.Error):
+            reason = str(error).strip().splitlines()[-1].partition("] ")[2] or str(error)
+            raise NlkError(f"PETSc failed in the flow solve: {reason}") from None
+        if error is None or isinstance(error, NlkError):  # destroying is collective
+            for item in self.objects:
+                item.destroy()
+
+    @staticmethod
+    def memory(shape: tuple[int, int], share: float) -> float:
+        """Bytes on a node that has this share of the ranks."""
+        return 600 * shape[0] * shape[1] * share
+
+    @staticmethod
+    def check_indices(shape: tuple[int, int], ranks: int, memory: float) -> None:
+        unknowns = (shape[0] + 1) * (shape[1] - 1)
+        largest = max(unknowns, 25 * unknowns // min(ranks, shape[0] + 1))
+        if largest >= 2**31 and np.dtype(_petsc().IntType).itemsize == 4:
+            raise InputError(
+                f"flow on {shape[0] * shape[1]:,} cells needs indices up to {largest:.1e} (and about "
+                f"{memory / 1e9:,.1f} GB of memory on this node), but this PETSc's end at 2.1e9; use "
+                "more ranks, or a PETSc configured --with-64-bit-indices"
+            )
+
+    def correct(self, residual: Array, goal: float, energy: float) -> Array | None:
+        """The correction for a residual, or None if its energy norm is within the goal."""
+        if not self.objects:
+            self._set_up()
+        ksp, rhs, solution = self.objects[:3]
+        rhs.array[:] = residual
+        ksp.setTolerances(atol=goal)
+        ksp.solve(rhs, solution)
+        reason, iterations = ksp.getConvergedReason(), ksp.getIterationNumber()
+        if reason < 0:
+            names = {code: name for name, code in vars(ksp.ConvergedReason).items() if name.isupper()}
+            raise ConvergenceError(
+                f"the flow solve did not converge: PETSc stopped with {names[reason]} after "
+                f"{iterations} iterations"
+            )
+        if iterations == 0 or self.team.total(abs(solution.array @ residual)) <= goal**2:
+            return None
+        return solution.array
+
+    def _set_up(self) -> None:
+        petsc, slab = self.petsc, self.slab
+        comm = petsc.COMM_SELF if self.team.comm is None else self.team.comm
+        database = petsc.Options()
+        for name, value in {**_DEFAULTS, **self.options}.items():
+            key = self.prefix + name.lstrip("-")
+            if name in self.options or not database.hasName(key):
+                database[key] = value
+                self.added.append(key)
+        sizes = (slab.unknowns, (slab.nx + 1) * (slab.ny - 1))
+        with self.team.together():
+            rows = slab.rows(petsc.IntType)
+        matrix = petsc.Mat().createAIJ((sizes, sizes), csr=rows, comm=comm)
+        del rows
+        matrix.setOption(petsc.Mat.Option.SPD, True)
+        matrix.setOption(petsc.Mat.Option.SPD_ETERNAL, True)
+        ksp = petsc.KSP().create(comm)
+        self.objects = [ksp, *matrix.createVecs(), matrix]
+        ksp.setOptionsPrefix(self.prefix)
+        ksp.setOperators(matrix)
+        ksp.setTolerances(rtol=0)
+        ksp.setNormType(petsc.KSP.NormType.NATURAL)
+        ksp.setMonitor(lambda *_: self.bar.update())
+        ksp.setFromOptions()
+
+
+def _petsc() -> Any:
+    if "petsc4py.PETSc" not in sys.modules:
+        import mpi4py.MPI  # noqa: F401  (so that MPI outlives PETSc)
+        import petsc4py
+
+        petsc4py.init([])
+    from petsc4py import PETSc
+
+    return PETSc

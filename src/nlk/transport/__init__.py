@@ -1,0 +1,9 @@
+"""Particle transport: injection, tracking, and upscaling to curves."""
+
+from nlk.transport._injection import Injection
+from nlk.transport._kernel import Status
+from nlk.transport._paths import Paths, pathlines, track
+from nlk.transport._plume import Plume
+from nlk.transport._release import release
+
+__all__ = ["Injection", "Paths", "Plume", "Status", "pathlines", "release", "track"]

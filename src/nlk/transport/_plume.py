@@ -1,0 +1,145 @@
+"""A plume binned while it was tracked, and its upscaling to curves."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nlk._checks import Array, whole
+from nlk.curves import Curves, Setting, cell_index
+from nlk.errors import InputError
+from nlk.transport._kernel import Status, check_stations
+
+_QUANTA = 2**31  # the tracker sums x in these parts of the domain's length
+
+
+@dataclass(frozen=True, eq=False)
+class Plume:
+    """The result of `nlk.release`.
+
+    Attributes
+    ----------
+    times, planes
+        The output times, and the distinct planes, ascending.
+    length, cell
+        Of the domain along x, and of a coarse cell.
+    counts
+        Shape (len(times), cells): particles in each coarse cell.
+    zones, moments
+        Whole-number tallies, from which `beyond`, `mean` and `msd` follow.
+    start, final, exit_time, status, arrivals
+        A row for each particle, as in `Paths`.
+    velocity
+        The homogenised velocity of the flow, in the direction of tracking.
+    """
+
+    times: Array
+    planes: Array
+    length: float
+    cell: float
+    counts: Any
+    zones: Any
+    moments: Any
+    start: Array
+    final: Array
+    exit_time: Array
+    status: Any
+    arrivals: Array
+    velocity: float
+
+    @property
+    def particles(self) -> int:
+        return len(self.start)
+
+    @property
+    def inside(self) -> Any:
+        """The number of particles in the domain at each time."""
+        return self.moments[:, 0]
+
+    @property
+    def mean(self) -> Array:
+        """Mean x of the particles in the domain at each time; NaN if there are none."""
+        count = np.where(self.inside, self.inside, np.nan)
+        return self.moments[:, 1] / count * (self.length / _QUANTA)
+
+    @property
+    def msd(self) -> Array:
+        """The paper's mean square displacement, <x^2> - <x>^2, of the particles in the domain."""
+        variance = [
+            (n * ((high << 32) + low) - total**2) / n**2 if n else np.nan
+            for n, total, high, low in self.moments.tolist()
+        ]
+        return np.array(variance) * (self.length / _QUANTA) ** 2
+
+    def msd_exponent(self) -> float:
+        """Slope of log MSD on log t, over the last nine tenths of the time before any loss."""
+        whole_plume = self.inside >= 0.999 * self.particles
+        last = self.times[whole_plume].max(initial=0)
+        msd = self.msd
+        used = whole_plume & (self.times > last / 10) & (msd > 0)
+        if len(np.unique(self.times[used])) < 2:
+            return np.nan
+        return float(np.polyfit(np.log(self.times[used]), np.log(msd[used]), 1)[0])
+
+    def density(self, window: int = 1) -> Array:
+        """The share of the particles in a cell, averaged over `window` cells from each onwards.
+
+        Shape (len(times), cells - window + 1).
+        """
+        check_window((), window, self.cell, self.length)
+        total = np.pad(self.counts.cumsum(axis=1), ((0, 0), (1, 0)))
+        return (total[:, window:] - total[:, :-window]) / (window * self.particles)
+
+    def curves(self, stations: Any, window: int = 1) -> Curves:
+        """Resident breakthrough curves: `density` in the cell that holds each station."""
+        places, cells = check_window(stations, window, self.cell, self.length)
+        return self._curves(places, self.density(window)[:, cells], window, "resident")
+
+    def beyond(self) -> Any:
+        """Shape (len(times), len(planes)): particles at larger x, those that have left included."""
+        gone = self.status >= Status.LEFT_WEST
+        zone = np.searchsorted(self.planes, self.final[gone, 0], side="right")
+        zone[self.status[gone] == Status.LEFT_WEST] = 0
+        zone[self.status[gone] == Status.LEFT_EAST] = len(self.planes)
+        left = np.zeros((len(self.times) + 1, len(self.planes) + 1), np.int64)
+        np.add.at(left, (np.searchsorted(self.times, self.exit_time[gone], side="right"), zone), 1)
+        return self.particles - (self.zones + left.cumsum(axis=0)[:-1]).cumsum(axis=1)[:, :-1]
+
+    def flux_curves(self) -> Curves:
+        """Flux concentration at the planes: net crossings, by central differences in time."""
+        if not len(self.planes) or len(self.times) < 2 or not np.diff(self.times).all():
+            raise InputError("flux curves need at least one plane, and two or more distinct times")
+        if self.velocity == 0:
+            raise InputError("flux concentration is undefined without a mean flow along x")
+        index = np.arange(len(self.times))
+        before, after = np.maximum(index - 1, 0), np.minimum(index + 1, index[-1])
+        share = self.beyond() / self.particles
+        rate = (share[after] - share[before]) / (self.times[after] - self.times[before])[:, None]
+        return self._curves(self.planes, rate * self.cell / self.velocity, 1, "flux")
+
+    def _curves(self, places: Array, values: Array, window: int, concentration: str) -> Curves:
+        origin = float(self.start[:, 0].mean())
+        setting = Setting(
+            self.cell, int(window), origin, self.velocity, self.cell, concentration, self.length
+        )
+        x, t = np.meshgrid(places, self.times, indexing="ij")
+        return Curves(x.ravel(), t.ravel(), values.T.ravel(), setting=setting)
+
+
+def count_cells(cell: float, length: float) -> int:
+    """The coarse cells that cover the domain; the last may be cut short."""
+    return max(1, int(np.ceil(length / cell - 1e-9)))
+
+
+def check_window(stations: Any, window: int, cell: float, length: float) -> tuple[Array, Any]:
+    """Return the stations and their cells, if each one's window lies in the domain."""
+    places = check_stations("station", stations, length)
+    cells = cell_index(places, cell)
+    if whole("window", window) > count_cells(cell, length):
+        raise InputError(f"a window of {window} cells of {cell:g} is longer than the domain")
+    if (over := places[(cells + window) * cell > length * (1 + 1e-9)]).size:
+        raise InputError(
+            f"the window of {window} cell(s) of {cell:g} at the station x = {over[0]:g} reaches "
+            f"outside the domain [0, {length:g}]; move the station, or record a plane there"
+        )
+    return places, cells

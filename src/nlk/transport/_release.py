@@ -1,0 +1,159 @@
+"""Tracking of many particles over ranks and threads, with tallies in place of positions."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nlk import _memory, storage
+from nlk._checks import positive, whole
+from nlk._progress import progress_bar
+from nlk.errors import InputError
+from nlk.flow import Flow
+from nlk.parallel import Team, fingerprint
+from nlk.transport._injection import Injection, Sampler
+from nlk.transport._kernel import Tracker
+from nlk.transport._plume import Plume, count_cells
+
+_ROUND_SECONDS = 2.0  # between meetings of the ranks, for progress, errors and checkpoints
+_LARGEST_BATCH = 2**18
+_MOST_PARTICLES = 2**31 - 1  # beyond this the sums of squares could overflow
+
+
+def release(
+    flow: Flow,
+    injection: Injection,
+    particles: int,
+    times: Any,
+    *,
+    cell: float,
+    planes: Any = (),
+    diffusion: float = 0.0,
+    time_step: float | None = None,
+    seed: int = 0,
+    backward: bool = False,
+    threads: int | None = None,
+    comm: Any = None,
+    checkpoint: storage.PathLike | None = None,
+    checkpoint_seconds: float = 60.0,
+    progress: bool = False,
+) -> Plume:
+    """Inject particles at t = 0, and bin them as they are tracked.
+
+    The result is the same to the last bit on any number of ranks and threads, and after a restart.
+
+    Parameters
+    ----------
+    flow, times, planes, diffusion, time_step, backward
+        As in `track`.
+    injection, particles, seed
+        Where the particles start, how many there are, and the seed of places and random walks.
+    cell
+        Length along x of the coarse cells into which particles are binned.
+    threads
+        On each rank; by default the rank's share of the node's cores.
+    comm
+        An mpi4py communicator. Every rank passes the same arguments, and receives the result.
+    checkpoint, checkpoint_seconds
+        A file to save progress to, and how often. A run resumes from it if it exists.
+    progress
+        Show a progress bar.
+    """
+    team = Team(comm)
+    fair_share = team.threads()
+    with team.together():
+        tracker = Tracker.checked(
+            flow, times, planes=planes, diffusion=diffusion, time_step=time_step, seed=seed,
+            backward=backward, threads=fair_share if threads is None else threads,
+        )  # fmt: skip
+        particles, cell = whole("particles", particles), positive("cell", cell)
+        checkpoint_seconds = positive("checkpoint_seconds", checkpoint_seconds, or_zero=True)
+        distinct, length = np.unique(tracker.planes), flow.extent[0]
+        widths = count_cells(cell, length), len(distinct) + 1, 4
+        workers = tracker.threads * team.nodes.count(team.nodes[team.rank])
+        check_tally_size(particles, len(tracker.times), widths[0], len(distinct), workers)
+        if not isinstance(injection, Injection):
+            raise InputError(f"injection must be an nlk.Injection, not {injection!r}")
+        sampler = Sampler(injection, flow, seed)
+        tallies = [np.zeros((tracker.threads, len(tracker.times), n), np.int64) for n in widths]
+        identity = fingerprint(
+            particles, cell, tracker.times, tracker.planes, tracker.diffusion, tracker.time_step,
+            tracker.seed, tracker.backward, flow.extent, sampler.corners, injection.kind,
+            injection.by_flux,
+        )  # fmt: skip
+    team.agree("particles, times and settings", identity, str(checkpoint))
+    # A row a particle: start (2), final (2), exit time, status, arrivals.
+    table = team.shared((particles, 6 + len(tracker.planes)))
+
+    done = 0
+    if checkpoint is not None:
+        identity = team.first(lambda: fingerprint(identity, flow.vx, flow.vy, flow.porosity))
+        done = team.first(lambda: _resume(Path(checkpoint), identity, table, tallies))
+        team.publish(table, range(done if team.rank == 0 else 0))
+
+    batch, saved = 128 * tracker.threads, time.monotonic()
+    with progress_bar("tracking", particles, progress and team.rank == 0, "particle") as bar:
+        bar.update(done)
+        batch = max(team.gather(batch))
+        while done < particles:
+            began, count = time.monotonic(), min(batch * team.size, particles - done)
+            mine = team.share(count)
+            ids = range(done + mine.start, done + mine.stop)
+            with team.together():
+                start = sampler.draw(ids)
+                ends = tracker.run(
+                    start, ids.start, bin_width=cell,
+                    counts=tallies[0], zones=tallies[1], moments=tallies[2],
+                )  # fmt: skip
+                table[ids.start : ids.stop] = np.column_stack([start, *ends])
+            team.publish(table, ids)
+            done += count
+            bar.update(count)
+            now = time.monotonic()
+            seconds, due = team.gather((now - began, now - saved >= checkpoint_seconds))[0]
+            batch = int(np.clip(batch * _ROUND_SECONDS / seconds, 1, min(8 * batch, _LARGEST_BATCH)))
+            if checkpoint is not None and due and done < particles:
+                _save(team, checkpoint, identity, table[:done], tallies)
+                saved = time.monotonic()
+
+    counts, zones, moments = (team.total(tally.sum(axis=0)) for tally in tallies)
+    velocity = flow.homogenised_velocity(comm) * (-1 if backward else 1)
+    first_of_each = np.unique(tracker.planes, return_index=True)[1]
+    in_order = np.array_equal(distinct, tracker.planes)
+    return Plume(
+        tracker.times, distinct, length, cell, counts, zones, moments,
+        start=table[:, :2], final=table[:, 2:4], exit_time=table[:, 4],
+        status=table[:, 5].astype(np.int8),
+        arrivals=table[:, 6:] if in_order else table[:, 6 + first_of_each], velocity=velocity,
+    )  # fmt: skip
+
+
+def check_tally_size(particles: int, times: int, cells: int, planes: int, workers: int) -> None:
+    """Refuse a run whose particle table and tallies do not fit on a node."""
+    _memory.require(
+        8 * (particles * (8 + planes) + times * (cells + planes + 5) * (workers + 3)),
+        f"tracking {particles:,} particles through {times:,} times and {cells:,} coarse cells",
+        "use fewer particles, fewer times or a longer cell",
+    )
+    if particles > _MOST_PARTICLES:
+        raise InputError(f"at most {_MOST_PARTICLES:,} particles fit in one run")
+
+
+def _save(team: Team, path: Any, identity: str, rows: Any, tallies: list[Any]) -> None:
+    totals = {str(k): team.total(tally.sum(axis=0)) for k, tally in enumerate(tallies)}
+    state = {"identity": identity, "rows": rows, "tallies": totals}
+    team.first(lambda: storage.save(path, "checkpoint", state))
+
+
+def _resume(path: Path, identity: str, table: Any, tallies: list[Any]) -> int:
+    storage.prepare_folder(path.parent)
+    if not path.exists():
+        return 0
+    state = storage.load(path, "checkpoint")
+    if state["identity"] != identity:
+        raise InputError(f"{path} is the checkpoint of another run; remove it, or write elsewhere")
+    table[: len(state["rows"])] = state["rows"]
+    for k, tally in enumerate(tallies):
+        tally[0] = state["tallies"][str(k)]
+    return len(state["rows"])
