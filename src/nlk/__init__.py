@@ -1,29 +1,43 @@
 """Learn nonlocal transport kernels from breakthrough curves, and simulate such curves."""
 
-from importlib import import_module
-from typing import Any
-
 __version__ = "0.1.0"
 
-_HOMES = {
-    "ConvergenceError": "errors",
-    "InputError": "errors",
-    "NlkError": "errors",
-    "NlkWarning": "errors",
-    "Curves": "curves",
-    "Setting": "curves",
-    "read_curves": "reading",
-    "Flow": "flow",
-    "solve_darcy": "flow",
-    "track": "transport",
-    "Injection": "transport", "Status": "transport", "release": "transport", "pathlines": "transport",
-    "simulate": "simulation",
-    "get_include": "kernels",
-    "fit": "fitting",
-}
+from nlk import kernels, media
+from nlk.curves import Curves, Setting
+from nlk.errors import ConvergenceError, InputError, NlkError, NlkWarning
+from nlk.fitting import Comparison, FitResult, compare, fit, load_model
+from nlk.flow import Flow, solve_darcy
+from nlk.kernels import get_include
+from nlk.parallel import spread, world
+from nlk.reading import read_array, read_curves
+from nlk.transport import Injection, Paths, Plume, Status, pathlines, release, track
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'nlk' has no attribute {name!r}")
-    return getattr(import_module(f"nlk.{_HOMES[name]}"), name)
+__all__ = [
+    "Comparison",
+    "ConvergenceError",
+    "Curves",
+    "FitResult",
+    "Flow",
+    "Injection",
+    "InputError",
+    "NlkError",
+    "NlkWarning",
+    "Paths",
+    "Plume",
+    "Setting",
+    "Status",
+    "compare",
+    "fit",
+    "get_include",
+    "kernels",
+    "load_model",
+    "media",
+    "pathlines",
+    "read_array",
+    "read_curves",
+    "release",
+    "solve_darcy",
+    "spread",
+    "track",
+    "world",
+]

@@ -3,7 +3,7 @@
 import json
 import os
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 
 from nlk import __version__
+from nlk._checks import one_of
 from nlk.curves import Curves, Setting
 from nlk.errors import InputError, NlkError
 
@@ -33,6 +34,11 @@ def prepare_folder(path: PathLike) -> Path:
         reason = "it is a file" if folder.is_file() else error.strerror
         raise InputError(f"cannot write to the folder {folder}: {reason}") from None
     return folder
+
+
+def within(path: PathLike, name: str) -> Path:
+    """The file of this name if the path is a folder, and else the path itself."""
+    return Path(path) / name if Path(path).is_dir() else Path(path)
 
 
 @contextmanager
@@ -117,6 +123,31 @@ def open_hdf5(path: PathLike) -> Iterator[Any]:
             yield file
     except (OSError, KeyError, json.JSONDecodeError) as error:
         raise InputError(f"{path} is damaged or is not an HDF5 file ({error})") from None
+
+
+def is_hdf5(path: PathLike) -> bool:
+    """Whether this is an HDF5 file, judged by its content."""
+    try:
+        return bool(h5py.is_hdf5(path))
+    except OSError:
+        return False
+
+
+def lazy_dataset(path: PathLike, name: str | None) -> tuple[Any, Callable[[Any], Any]]:
+    """The shape of a dataset in a user's file, and a function that reads a slice of it."""
+    with open_hdf5(path) as file:
+        shapes: dict[str, Any] = {}
+        file.visititems(lambda key, item: shapes.update({key: getattr(item, "shape", None)}))
+    grids = [key for key, shape in shapes.items() if shape and len(shape) == 2]
+    if name is None and len(grids) != 1:
+        raise InputError(f"{path} has {len(grids)} two-dimensional datasets {grids}; name one")
+    key = one_of("dataset", name.strip("/"), filter(shapes.get, shapes)) if name else grids[0]
+
+    def take(index: Any) -> Any:
+        with open_hdf5(path) as file:
+            return file[key][index]
+
+    return shapes[key], take
 
 
 def curves_to_tree(curves: Curves) -> dict[str, Any]:

@@ -1,0 +1,85 @@
+"""A learned memory kernel: many immobile zones, on a logarithmic grid of rates."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from nlk._checks import Array
+from nlk.models._base import Model, Parameter, Penalty, Scales, Values, dispersion_parameter
+from nlk.models._laplace import LaplaceModel, Stage, real_dot
+
+_RATIO = np.sqrt(10)  # between neighbouring rates; a power law is then smooth to under 1%
+_MOST_TERMS = 8  # on each side of the main one
+
+
+@dataclass(frozen=True)
+class Memory(LaplaceModel):
+    """S(s) = s (1 + sum of b_k a_k / (s + a_k)) / (1 + sum of b_k), where a_k = rate 10^(k / 2).
+
+    The division makes v and D refer to all the water, as in the mobile-immobile model, which is
+    the case of b_0 alone. k runs from -`slower` to `faster`.
+    """
+
+    slower: int
+    faster: int
+    parent = "mobile-immobile"
+
+    @classmethod
+    def for_data(cls, scales: Scales, parent: Model, fitted: Values, **options: Any) -> Self:
+        # Slower zones than these would look like a loss of mass, and faster ones like dispersion.
+        slowest, fastest = 1 / scales.duration, 3 * scales.velocity / scales.spread(scales.near)
+        rate = _main_zone(parent, fitted)[0]
+        counts = np.log([rate / slowest, fastest / rate]) / np.log(_RATIO)
+        return cls(*np.clip(np.ceil(counts), 0, _MOST_TERMS).astype(int).tolist())
+
+    @property
+    def capacities(self) -> list[str]:
+        return [f"b_{k}" for k in range(-self.slower, self.faster + 1)]
+
+    def parameters(self, scales: Scales) -> list[Parameter]:
+        return [dispersion_parameter(scales), *self.memory_parameters(scales)]
+
+    def memory_parameters(self, scales: Scales) -> list[Parameter]:
+        rate = Parameter.positive("rate", 1 / scales.time, 1e9, 0, -1, 0)
+        return [rate, *(Parameter(name, "softplus", 0.1, 0, 1e3) for name in self.capacities)]
+
+    def starts(self, parent: Model, fitted: Values) -> list[Values]:
+        rate, capacity = _main_zone(parent, fitted)
+        single = {"rate": rate, **dict.fromkeys(self.capacities, 0.0), "b_0": capacity}
+        even = dict.fromkeys(self.capacities, min(capacity, 1.0) / len(self.capacities))
+        return [single, {**single, **even, "D": fitted["D"] / 2}]
+
+    def penalties(self, scales: Scales) -> list[Penalty]:
+        # The prior is the mobile-immobile model: further zones must earn their capacity.
+        return [Penalty({name: 2.0}) for name in self.capacities if name != "b_0"]
+
+    def traps(self, values: Values) -> tuple[Array, Array]:
+        rates = values["rate"] * _RATIO ** np.arange(-self.slower, self.faster + 1)
+        return rates, np.array([values[name] for name in self.capacities])
+
+    def clock(self, values: Values) -> Stage:
+        rates, capacities = self.traps(values)
+        total = 1 + capacities.sum()
+
+        def stage(s: Any) -> Any:
+            kept = rates[:, None] / (s + rates[:, None])
+            slowed = s * (1 + capacities @ kept) / total
+
+            def back(weights: Any) -> tuple[Any, Values]:
+                by_capacity = ((kept @ (weights * s)).real - real_dot(weights, slowed)) / total
+                gradient = dict(zip(self.capacities, by_capacity.tolist(), strict=True))
+                squares = capacities @ kept**2
+                by_rate = s * (capacities @ kept - squares) / (total * values["rate"])
+                gradient["rate"] = real_dot(weights, by_rate)
+                return weights * (1 + squares) / total, gradient
+
+            return slowed, back
+
+        return stage
+
+
+def _main_zone(mobile_immobile: Model, fitted: Values) -> tuple[float, float]:
+    traps = mobile_immobile.traps(fitted)
+    assert traps is not None
+    return float(traps[0][0]), float(traps[1][0])

@@ -1,0 +1,142 @@
+"""The paper's model: a learned kernel phi_j t^p on a lattice, stepped by implicit Euler."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from nlk._checks import Array
+from nlk.kernels import solve_lattice
+from nlk.models import _jumps
+from nlk.models._base import Model, Parameter, Penalty, Refinement, Scales, Unresolvable, Values
+from nlk.models._moving_frame import MovingFrameModel, Reading
+from nlk.models.fractal import Fractal, spread_of, time_exponent
+
+_DRIFT_WEIGHT = 3.0  # a kernel drift of 1% of v costs as much as an error of 3% of the peak
+_LONGEST = 16  # the horizon at which refinement stops
+_MOST_WORK = 1e10  # cells times steps times horizon
+
+
+@dataclass(frozen=True)
+class Nonlocal(MovingFrameModel):
+    """dc_i/dt = (t / reference_time)^p sum of phi_j (c_(i+j) - c_i), for |j| <= horizon.
+
+    The source fills one cell of length `spacing`. Step n ends at time_step sinh(n g) / g with
+    g = `step_growth`, so at n time_step if g = 0. Cells are read as boxes, as in the paper, or if
+    `smooth` as B-splines. The lattice is padded until its ends do not matter.
+    """
+
+    spacing: float
+    horizon: int
+    time_step: float
+    step_growth: float
+    smooth: bool
+
+    parent = "fractal"
+    options = ("spacing", "horizon", "time_step", "reference_time")
+
+    @classmethod
+    def for_data(cls, scales: Scales, parent: Model, fitted: Values, **options: Any) -> Self:
+        spacing = options.get("spacing", spread_of(parent, fitted, scales, scales.near) / 2)
+        return cls(
+            *cls.frame(scales, options.get("reference_time")),
+            spacing=spacing,
+            horizon=options.get("horizon", 4),
+            time_step=options.get("time_step", 0.01 * scales.near / scales.velocity),
+            step_growth=0.0 if "time_step" in options else 0.01,
+            smooth=not (scales.cell and np.isclose(spacing, scales.cell, rtol=1e-6, atol=0)),
+        )
+
+    def parameters(self, scales: Scales) -> list[Parameter]:
+        rates = scales.dispersion / (self.spacing * _jumps.offsets(self.horizon)) ** 2
+        weights = [
+            Parameter(name, "softplus", rate, 0, 1e3 * rate, (0, -1, 0))
+            for name, rate in zip(_jumps.weight_names(self.horizon), rates.tolist(), strict=True)
+        ]
+        return [time_exponent(), *weights]
+
+    def starts(self, parent: Model, fitted: Values) -> list[Values]:
+        assert isinstance(parent, Fractal)
+        power = fitted["p"] + 1
+        variance = parent.variance(fitted, self.reference_time) / self.spacing**2
+        moment = variance * power / self.reference_time
+        return [_jumps.named(moment * shape) for shape in _jumps.starting_shapes(self.horizon)]
+
+    def penalties(self, scales: Scales) -> list[Penalty]:
+        """The paper's non-advective penalty, on the drift at a typical age as a share of v."""
+        drift = _jumps.offsets(self.horizon) * self.spacing / scales.velocity
+        return [Penalty(_jumps.named(_DRIFT_WEIGHT * drift), prior=False)]
+
+    def refinements(self, values: Values) -> list[Refinement]:
+        phi, N = self._stencil(values), self.horizon
+        halves = np.zeros(4 * N + 1)
+        halves[::2] = phi / 2
+        halves[1::2] = (phi[:-1] + phi[1:]) / 4
+        halves[[0, -1]] *= 1.5
+        halved = replace(self, time_step=self.time_step / 2, step_growth=self.step_growth / 2)
+        finer = replace(self, spacing=self.spacing / 2, horizon=2 * N, smooth=True)
+        # Shorter steps sample t^p earlier, which a refit would make up for.
+        same_spread = np.divide(*(m._operational_time(values) for m in (self, halved)))
+        candidates = [
+            ("half the time step", halved, phi * same_spread, False),
+            ("twice the horizon", replace(self, horizon=2 * N), np.pad(phi, N), True),
+            ("half the spacing", finer, halves, True),
+        ]
+        return [
+            Refinement(label, model, _jumps.named(np.delete(stencil, model.horizon)), refit)
+            for label, model, stencil, refit in candidates
+            if not refit or N <= _LONGEST
+        ]
+
+    def kernel(self, values: Values) -> tuple[Array, Array]:
+        return -_jumps.offsets(self.horizon) * self.spacing, _jumps.weights_of(values, self.horizon)
+
+    def read(self, values: Values, age: Array, position: Array, width: float) -> Reading:
+        phi, h = self._stencil(values), self.spacing
+        steps, log_age, weights = self._schedule(age, values["p"])
+        jumps, total = np.arange(self.horizon, -self.horizon - 1, -1), weights.sum()
+        below, above = _jumps.reach(jumps, total * phi, weights.max() / total)
+        drift = total * (jumps @ phi)
+        below, above = below + max(-drift, 0) + 2, above + max(drift, 0) + 2
+        self._afford(len(weights) * (below + above))
+        initial = np.zeros(int(below) + int(above) + 1)
+        initial[int(below)] = 1.0
+
+        # A point reading is the mean over one cell's length, which interpolates.
+        span = width or h
+        left = (position - (0 if width else h / 2)) / h + int(below) + 0.5
+        solution = solve_lattice(phi, weights, initial, steps, left, span / h, smooth=self.smooth)
+        factor = 1.0 if width == np.inf else 1 / span
+
+        def back(seeds: Array) -> tuple[Values, Array]:
+            by_phi, by_weight = solution.gradient(factor * seeds)
+            gradient = _jumps.named(np.delete(by_phi, self.horizon))
+            gradient["p"] = by_weight @ (weights * log_age)
+            return gradient, seeds * solution.slopes * (factor / h)
+
+        return factor * solution.values, back
+
+    def _stencil(self, values: Values) -> Array:
+        phi = _jumps.weights_of(values, self.horizon)
+        return np.concatenate([phi[: self.horizon], [0.0], phi[self.horizon :]])
+
+    def _schedule(self, age: Array, p: float) -> tuple[Array, Array, Array]:
+        """The fractional step of each age; log(t / reference_time) and dt t^p of each step."""
+        g, steps = self.step_growth, age / self.time_step
+        steps = np.round(np.arcsinh(g * steps) / g if g else steps, 11)
+        self._afford(100 * steps.max())
+        n = np.arange(max(1, np.ceil(steps.max())) + 1)
+        ends = self.time_step * (np.sinh(g * n) / g if g else n)
+        log_age = np.log(ends[1:] / self.reference_time)
+        return steps, log_age, np.diff(ends) * np.exp(p * log_age)
+
+    def _operational_time(self, values: Values) -> float:
+        steps, _, weights = self._schedule(np.array([self.reference_time]), values["p"])
+        return float(np.clip(steps - np.arange(len(weights)), 0, 1) @ weights)
+
+    def _afford(self, cell_steps: float) -> None:
+        if not cell_steps * self.horizon < _MOST_WORK:
+            raise Unresolvable(
+                f"the nonlocal model would need over {cell_steps:.0e} cell updates to reach these "
+                "times; ask for earlier times, or use a larger spacing or time step"
+            )

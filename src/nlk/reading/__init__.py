@@ -1,0 +1,6 @@
+"""Reading the files that people have."""
+
+from nlk.reading._arrays import read_array
+from nlk.reading._curves import as_curves, read_curves
+
+__all__ = ["as_curves", "read_array", "read_curves"]
