@@ -10,6 +10,7 @@ from nlk.flow import Flow, solve_darcy
 from nlk.kernels import get_include
 from nlk.parallel import spread, world
 from nlk.reading import read_array, read_curves
+from nlk.simulation import Run, load_run, simulate
 from nlk.transport import Injection, Paths, Plume, Status, pathlines, release, track
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "NlkWarning",
     "Paths",
     "Plume",
+    "Run",
     "Setting",
     "Status",
     "compare",
@@ -31,11 +33,13 @@ __all__ = [
     "get_include",
     "kernels",
     "load_model",
+    "load_run",
     "media",
     "pathlines",
     "read_array",
     "read_curves",
     "release",
+    "simulate",
     "solve_darcy",
     "spread",
     "track",

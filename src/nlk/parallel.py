@@ -28,6 +28,7 @@ _LAUNCHERS = {
     "MV2_COMM_WORLD_SIZE": "MV2_COMM_WORLD_RANK",
     "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
 }
+_DANGER = "each rank would run alone and overwrite the others' output"
 _PATIENCE = 20.0  # seconds that a failed rank waits for the others before it aborts them
 
 
@@ -37,6 +38,15 @@ def launched() -> tuple[int, int]:
         if os.environ.get(size, "").isdigit():
             return int(os.environ.get(rank, 0)), int(os.environ[size])
     return 0, 1
+
+
+def require_mpi4py_if_launched() -> None:
+    """Raise if a launcher started several ranks that have no way to find each other."""
+    if (size := launched()[1]) > 1 and find_spec("mpi4py") is None:
+        raise NlkError(
+            f"a launcher started {size} ranks, but mpi4py is not installed, so {_DANGER}. "
+            "Install nlk's `mpi` extra, or run without mpiexec"
+        )
 
 
 def world() -> Any:
@@ -50,12 +60,7 @@ def world() -> Any:
     size = launched()[1]
     if size == 1:
         return None
-    danger = "each rank would run alone and overwrite the others' output"
-    if find_spec("mpi4py") is None:
-        raise NlkError(
-            f"a launcher started {size} ranks, but mpi4py is not installed, so {danger}. "
-            "Install nlk's `mpi` extra, or run without mpiexec"
-        )
+    require_mpi4py_if_launched()
     import mpi4py
 
     # A foreign launcher can abort inside MPI_Init, so the vendor is checked before that.
@@ -64,7 +69,7 @@ def world() -> Any:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
-        raise NlkError(f"mpi4py cannot load an MPI library, so {danger}: {error}") from None
+        raise NlkError(f"mpi4py cannot load an MPI library, so {_DANGER}: {error}") from None
 
     vendor = MPI.get_vendor()[0]
     foreign = "OMPI_COMM_WORLD_SIZE" in os.environ and vendor != "Open MPI"
@@ -73,7 +78,7 @@ def world() -> Any:
     if foreign or MPI.COMM_WORLD.size != size:
         raise NlkError(
             f"the launcher that started these {size} ranks is from another MPI than mpi4py's "
-            f"({vendor}), so {danger}. Use the mpiexec that belongs to {vendor}"
+            f"({vendor}), so {_DANGER}. Use the mpiexec that belongs to {vendor}"
         )
     return MPI.COMM_WORLD
 
@@ -183,9 +188,14 @@ class Team:
     def leads_node(self) -> bool:
         return self.nodes[self.rank] == self.rank
 
+    @property
+    def neighbours(self) -> int:
+        """The number of ranks on this node."""
+        return self.nodes.count(self.nodes[self.rank])
+
     def threads(self) -> int:
         """This rank's fair share of the cores, unless OMP_NUM_THREADS says otherwise."""
-        neighbours = self.nodes.count(self.nodes[self.rank])
+        neighbours = self.neighbours  # first, since all ranks must take part
         asked = os.environ.get("OMP_NUM_THREADS", "")
         if asked.isdigit() and int(asked) > 0:
             return int(asked)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import fft
@@ -64,7 +64,7 @@ class Inlet:
     def step(self) -> float:
         """Of the grid on which the curve is convolved."""
         span = self.t[-1] - self.t[0]
-        return float(np.clip(np.quantile(np.diff(self.t), 0.1) / 8, span / 8192, span / 512))
+        return float(np.clip(np.quantile(np.diff(self.t), 0.1) / 4, span / 4096, span / 512))
 
     def means(self, count: int) -> Array:
         """The exact mean over each of the first `count` steps."""
@@ -76,9 +76,12 @@ class Inlet:
 
 
 def unit_response(
-    source: Source, model: Model, values: Values, query: Query
+    source: Source, model: Model, values: Values, query: Query, by_duration: bool
 ) -> tuple[Array, Pullback]:
-    """The response to an impulse of area 1, or to a step, pulse or flush of height 1."""
+    """The response to an impulse of area 1, or to a step, pulse or flush of height 1.
+
+    The derivative by a pulse's duration costs a further solve, and is made only `by_duration`.
+    """
     age = query.age
     if source.kind in ("impulse", "step"):
         return _after_release(model, values, query, age, source.kind == "step")
@@ -88,8 +91,11 @@ def unit_response(
         steps, pull_steps = _after_release(model, values, both, both.age, True)
 
         def pull_pulse(seeds: Array) -> Values:
-            closing = _after_release(model, values, query, end, False)[0]
-            return {**pull_steps(np.r_[seeds, -seeds]), "duration": seeds @ closing}
+            gradient = pull_steps(np.r_[seeds, -seeds])
+            if by_duration and (rows := _released(end)).any():
+                closing = model.step_slope(values, query.at(query.distance[rows], end[rows]))
+                gradient["duration"] = seeds[rows] @ closing
+            return gradient
 
         return steps[: len(age)] - steps[len(age) :], pull_pulse
 
@@ -131,11 +137,15 @@ def inlet_response(
     return carried.take(at) * (1 - fraction) + carried.take(at + 1) * fraction, pullback
 
 
+def _released(age: Array) -> Any:
+    return age > 1e-12 * np.abs(age).max(initial=0)
+
+
 def _after_release(
     model: Model, values: Values, query: Query, age: Array, cumulative: bool
 ) -> tuple[Array, Callable[[Array], Values]]:
     """The model's response where the age is positive, and zero before."""
-    result, rows = np.zeros(len(age)), age > 1e-12 * np.abs(age).max(initial=0)
+    result, rows = np.zeros(len(age)), _released(age)
     if not rows.any():
         return result, lambda seeds: {}
     later = query.at(query.distance[rows], age[rows], cumulative=cumulative)

@@ -1,5 +1,6 @@
 """Atomic writes and versioned HDF5 files. No other module opens HDF5."""
 
+import fcntl
 import json
 import os
 import uuid
@@ -34,6 +35,29 @@ def prepare_folder(path: PathLike) -> Path:
         reason = "it is a file" if folder.is_file() else error.strerror
         raise InputError(f"cannot write to the folder {folder}: {reason}") from None
     return folder
+
+
+@contextmanager
+def claim(path: PathLike) -> Iterator[Path]:
+    """`prepare_folder`, and keep other runs out of it. The lock ends with the process."""
+    folder = prepare_folder(path)
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"another run is writing to {folder}. If these are ranks of one job, pass them "
+                "comm=nlk.world(), so that they do not overwrite each other's output"
+            ) from None
+        except OSError:
+            pass  # some parallel file systems have no locks
+        else:
+            for leftover in folder.glob(".*.h5.????????.tmp"):  # of a write that was killed
+                leftover.unlink()
+        yield folder
+    finally:
+        os.close(handle)
 
 
 def within(path: PathLike, name: str) -> Path:

@@ -28,6 +28,7 @@ class Experiment:
     rates: tuple[str, ...] = ("v",)
     stations: tuple[float, ...] = ()
     local: dict[str, list[str]] = field(default_factory=dict)
+    free_duration: bool = False
 
     @property
     def width(self) -> float:
@@ -89,7 +90,7 @@ class Experiment:
         if self.inlet:
             response, pull = inlet_response(self.inlet, self.model, seen, query)
         else:
-            response, pull = unit_response(self.source, self.model, seen, query)
+            response, pull = unit_response(self.source, self.model, seen, query, self.free_duration)
         # Round-off, or a plume that spreads upstream faster than it drifts, can dip below zero.
         kept = response >= (0 if not self.inlet or self.inlet.c.min() >= background else -np.inf)
         response = response * kept

@@ -15,8 +15,9 @@ from nlk.fitting._problem import Coordinates, Measure, Problem
 from nlk.models import PHYSICAL
 from nlk.models._base import Model, Parameter, Unresolvable, Values
 
-_SEARCH_ITERATIONS = 40
-_MOST_SAMPLES = 6000  # for the search; the last steps use every sample
+_SEARCH_ITERATIONS = 3  # of L-BFGS-B for each parameter, from each start
+_TRIAL_ITERATIONS = 8  # that a finer model gets to show its worth
+_MOST_SAMPLES = 2500  # for the search; the last steps use every sample
 _FINISHED = 2  # starts that are carried to the end
 _WORTH_REFINING = 0.15  # the share of the loss that a finer model must remove to be adopted
 _NOTICEABLE = 0.02  # a change under refinement, as a share of the curves' range
@@ -130,6 +131,7 @@ class Learner:
         settled = _parameters.settle(
             [*transport, *self.common], experiment.local, self.known, options, strict=final
         )
+        experiment = replace(experiment, free_duration="duration" not in settled[1])
         penalties = model.penalties(self.scales)
         return Problem(experiment, self.sample, Coordinates(*settled), penalties, self.measure)
 
@@ -143,39 +145,34 @@ class Learner:
                 itself = Optimum(u, problem.loss(u, problem.residuals(u)))
             except Unresolvable:
                 continue
-            found.append(min(itself, search(problem, u, _SEARCH_ITERATIONS), key=_loss))
+            found.append(min(itself, search(problem, u, _SEARCH_ITERATIONS * min(len(u), 12)), key=_loss))
         if not found:
             raise Unresolvable("no starting point of this model can be solved on these grids")
         ends = [finish(problem, best.u) for best in sorted(found, key=_loss)[:_FINISHED]]
         return Learned(problem, min(ends, key=_loss), {})
 
     def _refine(self, result: Learned, places: Curves) -> Learned:
-        """Adopt finer models while they fit clearly better; measure those that are left."""
-        chosen = {*self.options.fix, *self.options.bounds}
+        """Adopt a finer model if it fits clearly better, and repeat; measure those that are left."""
         # Fixed kernel weights or grids would lose their meaning on another lattice.
-        pinned = any(name.startswith("phi_") for name in chosen)
+        pinned = any(name.startswith("phi_") for name in (*self.options.fix, *self.options.bounds))
         adoptable = not (pinned or self.options.grid.keys() & {"spacing", "horizon"})
-        while True:
-            before = result.problem.experiment.evaluate(result.values, places.x, places.t)[0]
-            checks, better = {}, []
-            for finer in result.model.refinements(result.values):
-                if pinned and finer.refit:
-                    continue
-                problem, values = self._problem(finer.model, True), {**result.values, **finer.values}
-                try:
-                    if finer.refit:
-                        trial = self._best(problem, [values])
-                        values = trial.values
-                        if _significant(result, trial):
-                            better.append(trial)
-                    after = problem.experiment.evaluate(values, places.x, places.t)[0]
-                except Unresolvable:
-                    continue
-                checks[finer.label] = float(np.abs(after - before).max() / np.ptp(self.training.c))
-            better = [b for b in better if any(r.refit for r in b.model.refinements(b.values))]
-            if not (adoptable and better):
-                return replace(result, checks=checks)
-            result = min(better, key=lambda trial: trial.optimum.loss)
+        before = result.problem.experiment.evaluate(result.values, places.x, places.t)[0]
+        checks = {}
+        for finer in result.model.refinements(result.values):
+            if pinned and finer.refit:
+                continue
+            problem, values = self._problem(finer.model, True), {**result.values, **finer.values}
+            try:
+                if finer.refit:
+                    trial = finish(problem, problem.coordinates.encode(values), _TRIAL_ITERATIONS)
+                    if adoptable and finer.adoptable and _significant(result, trial):
+                        return self._refine(Learned(problem, finish(problem, trial.u), {}), places)
+                    values = problem.coordinates.decode(trial.u)
+                after = problem.experiment.evaluate(values, places.x, places.t)[0]
+            except Unresolvable:
+                continue
+            checks[finer.label] = float(np.abs(after - before).max() / np.ptp(self.training.c))
+        return replace(result, checks=checks)
 
     def _plain(self, fit: Learned) -> Values:
         """A fit's values, with those of the middle station under their plain names."""
@@ -189,8 +186,8 @@ def _loss(optimum: Optimum) -> float:
     return optimum.loss
 
 
-def _significant(coarse: Learned, fine: Learned) -> bool:
+def _significant(coarse: Learned, fine: Optimum) -> bool:
     """Whether the gain is worth having, and more than the added weights would take from noise."""
-    added = len(fine.optimum.u) - len(coarse.optimum.u)
+    added = len(fine.u) - len(coarse.optimum.u)
     needed = max(_WORTH_REFINING, 1 - np.exp(-added / coarse.problem.independent))
-    return coarse.optimum.loss > 1e-8 and fine.optimum.loss < (1 - needed) * coarse.optimum.loss
+    return coarse.optimum.loss > 1e-8 and fine.loss < (1 - needed) * coarse.optimum.loss

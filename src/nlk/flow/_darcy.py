@@ -111,7 +111,7 @@ def choose_solver(solver: str, shape: tuple[int, int], team: Team) -> str:
         solver = "petsc" if available and (team.size > 1 or cells > _DIRECT_CELLS) else "scipy"
         if team.size > 1 and not available and team.rank == 0:
             warnings.warn("petsc4py is absent: rank 0 solves the flow alone", NlkWarning, 3)
-    share = team.nodes.count(team.nodes[team.rank]) / team.size
+    share = team.neighbours / team.size
     with team.together():
         needed = 40 * cells + SOLVERS[solver].memory(shape, share)
         SOLVERS[solver].check_indices(shape, team.size, needed)

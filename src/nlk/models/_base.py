@@ -120,7 +120,8 @@ class Refinement:
     label: str
     model: "Model"
     values: Values
-    refit: bool  # it has other parameters, so it is fitted again, and may be adopted
+    refit: bool  # it has other parameters, so it is fitted again
+    adoptable: bool = False  # it may replace the model, if it fits better
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,10 @@ class Model(ABC):
     @abstractmethod
     def respond(self, values: Values, query: Query) -> tuple[Array, Pullback]:
         """The response, and the map that gives its gradient."""
+
+    def step_slope(self, values: Values, query: Query) -> Array:
+        """The derivative by age of the response to a step, exactly as that is computed."""
+        return self.respond(values, query)[0]
 
     def penalties(self, scales: Scales) -> list[Penalty]:
         return []

@@ -23,6 +23,7 @@ _BAND = 4.0  # the ratio of a band's last time to its first
 _PERIOD = 4.0  # in units of the band's last time
 _DAMPING = 27.0  # over a period: later periods leak in at 2e-12, and round-off grows 850-fold
 _FEWEST, _MOST = 512, 2**17  # frequencies
+_PROBES = np.array([10, 30, 100, 300], complex)
 _OVERSAMPLING, _DEGREE = 8, 9  # of the grid and the spline that carry the sum to the times
 
 
@@ -35,6 +36,8 @@ def invert(
     left = np.arange(len(times))
     while left.size:
         top = times[left].max()
+        if bands and _nothing_yet(transform, top, cumulative):
+            break
         inside = times[left] > top / _BAND
         rows, left = left[inside], left[~inside]
         allowed = tolerance * (1 if cumulative else 1 / top)
@@ -48,6 +51,13 @@ def invert(
         return total
 
     return result, pullback
+
+
+def _nothing_yet(transform: Transform, time: float, cumulative: bool) -> bool:
+    """Chernoff's bound on the mass that has arrived by this time is negligible."""
+    s = _PROBES / time
+    mass = np.abs(transform(s)[0] * (s if cumulative else 1)) * np.exp(_PROBES.real)
+    return bool(mass.min() < 1e-16)
 
 
 def _invert_band(

@@ -48,12 +48,15 @@ class MovingFrameModel(Model):
 
     def respond(self, values: Values, query: Query) -> tuple[Array, Pullback]:
         if query.cumulative:
-            return self._integrate(values, query)
+            return self._integrate(values, query)[:2]
         age = query.age
-        mass, pull = self._passing(values, query, _INSTANT * age)
+        mass, pull = self.passing(values, query, _INSTANT * age)
         return mass / (_INSTANT * age), lambda seeds: pull(seeds / (_INSTANT * age))
 
-    def _passing(self, values: Values, query: Query, span: Array) -> tuple[Array, Pullback]:
+    def step_slope(self, values: Values, query: Query) -> Array:
+        return self._integrate(values, query)[2]
+
+    def passing(self, values: Values, query: Query, span: Array) -> tuple[Array, Pullback]:
         """The response's integral over short spans centred on the query's ages."""
         v, age, n = values["v"], query.age, len(span)
         survival = np.exp(-values["decay"] * age)
@@ -85,8 +88,8 @@ class MovingFrameModel(Model):
 
         return mass, pullback
 
-    def _integrate(self, values: Values, query: Query) -> tuple[Array, Pullback]:
-        """Sum over a grid of ages that depends only on the station, and interpolate."""
+    def _integrate(self, values: Values, query: Query) -> tuple[Array, Pullback, Array]:
+        """Sum over a grid of ages that depends only on the station, and interpolate; the slope."""
         stations, station = np.unique(query.distance, return_inverse=True)
         start = np.maximum(self.lead * np.abs(stations), 1e-3 * self.reference_time)
         index = np.arcsinh(query.age / start[station]) / self.quadrature
@@ -97,7 +100,7 @@ class MovingFrameModel(Model):
         owner = np.repeat(np.arange(len(stations)), counts)
         step = np.arange(counts.sum()) - first[owner]
         low, high = (start[owner] * np.sinh((step + k) * self.quadrature) for k in (0, 1))
-        mass, pull = self._passing(values, query.at(stations[owner], (low + high) / 2), high - low)
+        mass, pull = self.passing(values, query.at(stations[owner], (low + high) / 2), high - low)
 
         cell += first[station]
         fraction = (query.age - low[cell]) / (high - low)[cell]
@@ -108,4 +111,4 @@ class MovingFrameModel(Model):
             later = np.concatenate([part.sum() - part.cumsum() for part in parts])
             return pull(later + np.bincount(cell, seeds * fraction, len(mass)))
 
-        return before[cell] + fraction * mass[cell], pullback
+        return before[cell] + fraction * mass[cell], pullback, (mass / (high - low))[cell]

@@ -51,8 +51,8 @@ class Memory(LaplaceModel):
         return [single, {**single, **even, "D": fitted["D"] / 2}]
 
     def penalties(self, scales: Scales) -> list[Penalty]:
-        # The prior is the mobile-immobile model: further zones must earn their capacity.
-        return [Penalty({name: 2.0}) for name in self.capacities if name != "b_0"]
+        # The prior is a mobile-immobile model of modest capacity: further zones must earn theirs.
+        return [Penalty({name: 0.5 if name == "b_0" else 2.0}) for name in self.capacities]
 
     def traps(self, values: Values) -> tuple[Array, Array]:
         rates = values["rate"] * _RATIO ** np.arange(-self.slower, self.faster + 1)

@@ -8,13 +8,15 @@ import numpy as np
 from nlk._checks import Array
 from nlk.kernels import solve_lattice
 from nlk.models import _jumps
-from nlk.models._base import Model, Parameter, Penalty, Refinement, Scales, Unresolvable, Values
+from nlk.models._base import Model, Parameter, Penalty, Refinement, Scales, Unresolvable, Values, accumulate
+from nlk.models._wide_plume import Gradient, read_wide
 from nlk.models._moving_frame import MovingFrameModel, Reading
 from nlk.models.fractal import Fractal, spread_of, time_exponent
 
 _DRIFT_WEIGHT = 3.0  # a kernel drift of 1% of v costs as much as an error of 3% of the peak
 _LONGEST = 16  # the horizon at which refinement stops
-_MOST_WORK = 1e10  # cells times steps times horizon
+_WIDE = 12  # horizons: the standard deviation beyond which `read_wide` takes over
+_MOST_WORK = 2e10
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ class Nonlocal(MovingFrameModel):
             ("half the spacing", finer, halves, True),
         ]
         return [
-            Refinement(label, model, _jumps.named(np.delete(stencil, model.horizon)), refit)
+            Refinement(label, model, model._named(stencil), refit, N < _LONGEST)
             for label, model, stencil, refit in candidates
             if not refit or N <= _LONGEST
         ]
@@ -94,27 +96,34 @@ class Nonlocal(MovingFrameModel):
     def read(self, values: Values, age: Array, position: Array, width: float) -> Reading:
         phi, h = self._stencil(values), self.spacing
         steps, log_age, weights = self._schedule(age, values["p"])
-        jumps, total = np.arange(self.horizon, -self.horizon - 1, -1), weights.sum()
-        below, above = _jumps.reach(jumps, total * phi, weights.max() / total)
-        drift = total * (jumps @ phi)
-        below, above = below + max(-drift, 0) + 2, above + max(drift, 0) + 2
-        self._afford(len(weights) * (below + above))
-        initial = np.zeros(int(below) + int(above) + 1)
-        initial[int(below)] = 1.0
-
         # A point reading is the mean over one cell's length, which interpolates.
         span = width or h
-        left = (position - (0 if width else h / 2)) / h + int(below) + 0.5
-        solution = solve_lattice(phi, weights, initial, steps, left, span / h, smooth=self.smooth)
+        left = (position - (0 if width else h / 2)) / h
         factor = 1.0 if width == np.inf else 1 / span
 
-        def back(seeds: Array) -> tuple[Values, Array]:
-            by_phi, by_weight = solution.gradient(factor * seeds)
-            gradient = _jumps.named(np.delete(by_phi, self.horizon))
-            gradient["p"] = by_weight @ (weights * log_age)
-            return gradient, seeds * solution.slopes * (factor / h)
+        variance = np.cumsum(weights) * (np.arange(-self.horizon, self.horizon + 1) ** 2 @ phi)
+        narrow = 1 + np.searchsorted(variance, (_WIDE * self.horizon) ** 2)
+        result, slopes, parts = np.empty(len(age)), np.empty(len(age)), []
+        for rows, solve, used in (
+            (steps <= narrow, _read_lattice, weights[:narrow]),
+            (steps > narrow, read_wide, weights),
+        ):
+            if rows.any():
+                probes = steps[rows], left[rows], span / h, self.smooth
+                result[rows], slopes[rows], gradient = solve(phi, used, *probes)
+                parts.append((rows, gradient, used * log_age[: len(used)]))
 
-        return factor * solution.values, back
+        def back(seeds: Array) -> tuple[Values, Array]:
+            total: Values = {}
+            for rows, gradient, weights_by_p in parts:
+                by_phi, by_weight = gradient(factor * seeds[rows])
+                accumulate(total, {**self._named(by_phi), "p": by_weight @ weights_by_p})
+            return total, seeds * slopes * (factor / h)
+
+        return factor * result, back
+
+    def _named(self, stencil: Array) -> Values:
+        return _jumps.named(np.concatenate([stencil[: self.horizon], stencil[self.horizon + 1 :]]))
 
     def _stencil(self, values: Values) -> Array:
         phi = _jumps.weights_of(values, self.horizon)
@@ -124,7 +133,7 @@ class Nonlocal(MovingFrameModel):
         """The fractional step of each age; log(t / reference_time) and dt t^p of each step."""
         g, steps = self.step_growth, age / self.time_step
         steps = np.round(np.arcsinh(g * steps) / g if g else steps, 11)
-        self._afford(100 * steps.max())
+        _afford(2000 * steps.max())
         n = np.arange(max(1, np.ceil(steps.max())) + 1)
         ends = self.time_step * (np.sinh(g * n) / g if g else n)
         log_age = np.log(ends[1:] / self.reference_time)
@@ -134,9 +143,26 @@ class Nonlocal(MovingFrameModel):
         steps, _, weights = self._schedule(np.array([self.reference_time]), values["p"])
         return float(np.clip(steps - np.arange(len(weights)), 0, 1) @ weights)
 
-    def _afford(self, cell_steps: float) -> None:
-        if not cell_steps * self.horizon < _MOST_WORK:
-            raise Unresolvable(
-                f"the nonlocal model would need over {cell_steps:.0e} cell updates to reach these "
-                "times; ask for earlier times, or use a larger spacing or time step"
-            )
+
+def _read_lattice(
+    phi: Array, weights: Array, steps: Array, left: Array, width: float, smooth: bool
+) -> tuple[Array, Array, Gradient]:
+    """The banded solve for a unit mass in the cell centred on 0, clear of the lattice's ends."""
+    jumps, total = len(phi) // 2 - np.arange(len(phi)), weights.sum()
+    below, above = _jumps.reach(jumps, total * phi, weights.max() / total)
+    drift = total * (jumps @ phi)
+    below, above = below + max(-drift, 0) + 2, above + max(drift, 0) + 2
+    _afford(len(weights) * (below + above) * len(phi))
+    initial = np.zeros(int(below) + int(above) + 1)
+    initial[int(below)] = 1.0
+    left = left + int(below) + 0.5
+    solution = solve_lattice(phi, weights, initial, steps, left, width, smooth=smooth)
+    return solution.values, solution.slopes, solution.gradient
+
+
+def _afford(work: float) -> None:
+    if not work < _MOST_WORK:
+        raise Unresolvable(
+            f"the nonlocal model would need over {work:.0e} operations to reach these times; ask "
+            "for earlier times, or use a larger spacing or time step"
+        )

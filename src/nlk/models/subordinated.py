@@ -70,20 +70,18 @@ class Subordinated(Memory):
     def carrier(self, values: Values, query: Query) -> tuple[Stage, Callable[[], Values]]:
         inner, distance = self.inner, float(query.distance[0])
         travel = max((abs(distance) + query.width) * self.travel_pace, 1e-3 * inner.reference_time)
-        step = inner.quadrature * travel
+        step = 2 * inner.quadrature * travel
         # In the spatial model's time the solute is at most 1 + sum(b) times as old. The taper of
         # the inversion looks a little further.
         oldest = min(1.5 * query.age.max() * (1 + self.traps(values)[1].sum()), _LATEST * travel)
-        ends = step * np.arange(1, _BLOCK * (int(oldest / step) // _BLOCK + 1) + 1)
-        passed, pull = inner.respond(
-            {**values, "decay": 0.0}, query.at(distance, ends, cumulative=True)
-        )
-        masses = np.diff(passed, prepend=0)
+        ages = step * (np.arange(_BLOCK * (int(oldest / step) // _BLOCK + 1)) + 0.5)
+        spans = np.full(len(ages), step)
+        masses, pull = inner.passing({**values, "decay": 0.0}, query.at(distance, ages), spans)
         used = np.flatnonzero(np.abs(masses) > 1e-13).max(initial=0) // _BLOCK + 1
         masses = masses.reshape(-1, _BLOCK)[:used]
         # The first few splines start late, so that none begins before the release.
         first = np.maximum(np.arange(masses.size) - (_ORDER - 1) / 2, 0).reshape(masses.shape)
-        by_mass = np.zeros(len(ends))
+        by_mass = np.zeros(len(ages))
 
         def stage(S: Any) -> Any:
             z = S * step
@@ -108,7 +106,7 @@ class Subordinated(Memory):
             return spectrum, back
 
         def remainder() -> Values:
-            gradient = pull(-np.diff(by_mass, append=0))
+            gradient = pull(by_mass)
             by_mass[:] = 0
             return {**gradient, "decay": 0.0}
 

@@ -66,21 +66,12 @@ class Tracker:
             raise InputError(f"flow must be an nlk.Flow, not {type(flow).__name__}")
         _check_speed(flow)
         times = check_times(times)
-        diffusion = positive("diffusion", diffusion, or_zero=True)
-        if time_step is None:
-            # The standard deviation of a jump is then half a cell.
-            time_step = min(flow.spacing) ** 2 / (8 * diffusion) if diffusion else 1.0
-        time_step = positive("time_step", time_step)
-        if diffusion and times[-1] / time_step > _MOST_STEPS:
-            raise InputError(
-                f"the random walk would take {times[-1] / time_step:.1e} steps a particle; "
-                "give a longer time_step or an earlier last time"
-            )
+        time_step = check_time_step(diffusion, time_step, flow.spacing, times[-1])
         if whole("threads", threads) > _MOST_THREADS:
             raise InputError(f"threads must be at most {_MOST_THREADS}, not {threads}")
         planes = check_stations("plane", planes, flow.extent[0])
         seed = check_seed(seed)
-        return cls(flow, times, planes, diffusion, time_step, seed, bool(backward), int(threads))
+        return cls(flow, times, planes, float(diffusion), time_step, seed, bool(backward), int(threads))
 
     def run(self, start: Array, first_id: int = 0, **outputs: Any) -> Ends:
         """Track particles whose positions passed `check_positions`, into the given arrays."""
@@ -110,6 +101,20 @@ class Tracker:
         if statuses.any():
             raise NlkError("the tracker refused its arguments: the domain is too large or small")
         return Ends(final, exit_time, status, arrivals[:, unsort])
+
+
+def check_time_step(diffusion: Any, step: Any, spacing: tuple[float, float], end: float) -> float:
+    """Return the random walk's longest step. By default a jump's standard deviation is half a cell."""
+    diffusion = positive("diffusion", diffusion, or_zero=True)
+    if step is None:
+        step = min(min(spacing) ** 2 / (8 * diffusion), 1e300) if diffusion else 1.0
+    step = positive("time_step", step)
+    if diffusion and end / step > _MOST_STEPS:
+        raise InputError(
+            f"the random walk would take {end / step:.1e} steps a particle; "
+            "give a longer time_step or an earlier last time"
+        )
+    return step
 
 
 def check_seed(seed: Any) -> int:

@@ -29,8 +29,8 @@ class Plume:
         Whole-number tallies, from which `beyond`, `mean` and `msd` follow.
     start, final, exit_time, status, arrivals
         A row for each particle, as in `Paths`.
-    velocity
-        The homogenised velocity of the flow, in the direction of tracking.
+    homogenised_velocity
+        That of the flow, in the direction of tracking.
     """
 
     times: Array
@@ -45,7 +45,7 @@ class Plume:
     exit_time: Array
     status: Any
     arrivals: Array
-    velocity: float
+    homogenised_velocity: float
 
     @property
     def particles(self) -> int:
@@ -71,12 +71,33 @@ class Plume:
         ]
         return np.array(variance) * (self.length / _QUANTA) ** 2
 
+    @property
+    def velocity(self) -> float:
+        """The velocity that the curves carry to a fit.
+
+        It is the homogenised one, as in the paper, unless the plume's drift differs from that by
+        over 5%, as it does after diffusion has mixed slow and fast layers. Then it is the drift.
+        """
+        last = np.flatnonzero(self._whole & (self.times > 0)).max(initial=-1)
+        if last < 0:
+            return self.homogenised_velocity
+        travelled = self.mean[last] - self.start[:, 0].mean()
+        expected = self.homogenised_velocity * self.times[last]
+        noise = 3 * np.sqrt(self.msd[last] / self.particles) + self.length / _QUANTA
+        if abs(travelled - expected) <= 0.05 * abs(expected) + noise:
+            return self.homogenised_velocity
+        return float(travelled / self.times[last])
+
+    @property
+    def _whole(self) -> Any:
+        """The times at which next to no particle has left."""
+        return self.inside >= 0.999 * self.particles
+
     def msd_exponent(self) -> float:
         """Slope of log MSD on log t, over the last nine tenths of the time before any loss."""
-        whole_plume = self.inside >= 0.999 * self.particles
-        last = self.times[whole_plume].max(initial=0)
+        last = self.times[self._whole].max(initial=0)
         msd = self.msd
-        used = whole_plume & (self.times > last / 10) & (msd > 0)
+        used = self._whole & (self.times > last / 10) & (msd > 0)
         if len(np.unique(self.times[used])) < 2:
             return np.nan
         return float(np.polyfit(np.log(self.times[used]), np.log(msd[used]), 1)[0])

@@ -71,7 +71,7 @@ def release(
         checkpoint_seconds = positive("checkpoint_seconds", checkpoint_seconds, or_zero=True)
         distinct, length = np.unique(tracker.planes), flow.extent[0]
         widths = count_cells(cell, length), len(distinct) + 1, 4
-        workers = tracker.threads * team.nodes.count(team.nodes[team.rank])
+        workers = tracker.threads * team.neighbours
         check_tally_size(particles, len(tracker.times), widths[0], len(distinct), workers)
         if not isinstance(injection, Injection):
             raise InputError(f"injection must be an nlk.Injection, not {injection!r}")
@@ -125,7 +125,7 @@ def release(
         tracker.times, distinct, length, cell, counts, zones, moments,
         start=table[:, :2], final=table[:, 2:4], exit_time=table[:, 4],
         status=table[:, 5].astype(np.int8),
-        arrivals=table[:, 6:] if in_order else table[:, 6 + first_of_each], velocity=velocity,
+        arrivals=table[:, 6:] if in_order else table[:, 6 + first_of_each], homogenised_velocity=velocity,
     )  # fmt: skip
 
 

@@ -1,0 +1,56 @@
+"""`nlk predict`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from nlk import InputError, load_model, storage
+from nlk._checks import Array, finite, positive
+from nlk.cli import _options, say
+from nlk.parallel import Team, world
+
+_MOST_ROWS = 5_000_000
+
+
+@click.command(cls=_options.Greedy, name="predict")
+@click.argument("model", type=Path)
+@click.option("--x", required=True, multiple=True, type=float, metavar="X...", help="Places.")
+@click.option("--t", required=True, metavar="START:STOP:STEP", help="Times, with both ends; or one time.")
+@click.option("--source", metavar="SOURCE", help="As in fit. [default: the fitted one]")
+@click.option("--release", type=float, metavar="T", help="When the source starts.")
+@click.option("--amplitude", type=float, metavar="A", help="The source's mass or height.")
+@click.option("--level", type=float, default=0.95, show_default=True, help="Coverage of the band.")
+@click.option("--noise/--no-noise", default=True, help="Band for a measurement, or for the curve.")
+@click.option("-o", "--output", type=Path, metavar="FILE", help="A CSV file. [default: print]")
+def command(model: Path, x: tuple[float, ...], t: str, output: Path | None, **options: Any) -> None:
+    """Predict from a fitted MODEL (model.h5), as CSV: x, t, c, lower, upper."""
+
+    def work() -> None:
+        places, times = np.meshgrid(x, _times(t, len(x)), indexing="ij")
+        result = load_model(model)
+        if output and output.exists() and output.samefile(storage.within(model, "model.h5")):
+            raise InputError(f"{output} is the model; write the prediction to another file")
+        lower, c, upper = result.band(places.ravel(), times.ravel(), **options)
+        for warning in result.warnings[: not result.converged]:
+            click.echo(f"nlk: warning: {warning}", err=True)
+        columns = {"x": places.ravel(), "t": times.ravel(), "c": c, "lower": lower, "upper": upper}
+        if output:
+            storage.write_csv(output, columns)
+        else:
+            say(storage.csv_text(columns).rstrip())
+
+    Team(world()).first(work)
+
+
+def _times(text: str, places: int) -> Array:
+    parts = [finite("each part of --t", part) for part in text.split(":")]
+    if len(parts) == 1:
+        return np.array(parts)
+    if len(parts) != 3 or parts[1] < parts[0]:
+        raise InputError(f"--t takes START:STOP:STEP with START <= STOP, not {text!r}")
+    steps = (parts[1] - parts[0]) / positive("the step of --t", parts[2]) + 1e-9
+    if steps * places > _MOST_ROWS:
+        raise InputError(f"that is {steps * places:.1e} rows, over the limit of {_MOST_ROWS:,}")
+    return np.array([float(f"{parts[0] + k * parts[2]:.15g}") for k in range(int(steps) + 1)])

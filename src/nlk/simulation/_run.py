@@ -1,0 +1,175 @@
+"""`simulate`, and the files of a run."""
+
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nlk import _memory, storage
+from nlk._checks import Array, whole
+from nlk.curves import Curves
+from nlk.flow import Flow
+from nlk.flow._darcy import choose_solver
+from nlk.parallel import Team, require_mpi4py_if_launched
+from nlk.simulation._case import Case, load_case
+from nlk.simulation._flow import case_flow
+from nlk.transport import Plume, Status, pathlines, release
+from nlk.transport._plume import count_cells
+from nlk.transport._release import check_tally_size
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """A finished simulation.
+
+    Attributes
+    ----------
+    settings, summary
+        The case with its defaults filled in, and the content of summary.json.
+    plume
+        The tallies, and a row for each particle.
+    curves
+        Under "resident" those of the stations, and under "flux" those of the planes, if any.
+    pathlines
+        Rows (t, x, y) for each of the first particles.
+    flow
+        The velocity field; None in a run that was loaded from its file.
+    """
+
+    settings: dict[str, Any]
+    summary: dict[str, Any]
+    plume: Plume
+    curves: dict[str, Curves]
+    pathlines: list[Array]
+    flow: Flow | None = None
+
+    def save(self, path: storage.PathLike) -> None:
+        """Store all but the flow in an HDF5 file, for `nlk.load_run` and `nlk.read_curves`."""
+        tree = {
+            "settings": self.settings,
+            "summary": self.summary,
+            "plume": {field.name: getattr(self.plume, field.name) for field in fields(self.plume)},
+            "curves": {name: storage.curves_to_tree(curves) for name, curves in self.curves.items()},
+            "pathlines": {
+                "vertices": np.concatenate([np.empty((0, 3)), *self.pathlines]),
+                "lengths": np.array([len(line) for line in self.pathlines], np.int64),
+            },
+        }
+        storage.save(path, "run", tree)
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        names = ("effective_conductivity", "velocity", "msd_exponent")
+        numbers = {name: summary[name] for name in names if np.isfinite(summary[name] or np.nan)}
+        fates = ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in summary["status"].items() if n)
+        lines = [f"{name.replace('_', ' ')}: {value:.6g}" for name, value in numbers.items()]
+        return "\n".join([*lines, f"particles at t = {self.plume.times[-1]:g}: {fates}"])
+
+
+def simulate(
+    case: Any,
+    output: storage.PathLike | None = None,
+    *,
+    comm: Any = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Run:
+    """Run a case, given as a TOML file or as a dict with the same keys.
+
+    With an `output` folder the results and checkpoints are written there, and a run that was
+    interrupted resumes, on any number of ranks. Every rank of `comm` passes the same arguments
+    and receives the result. `threads` is for each rank, and by default its share of the cores.
+    """
+    team, began = Team(comm), time.monotonic()
+    require_mpi4py_if_launched()
+    fair_share = team.threads()
+    with team.together():
+        loaded = load_case(case)
+        threads = fair_share if threads is None else whole("threads", threads)
+    team.agree("case and output folder", loaded.settings, str(output))
+    _check_size(loaded, team, threads)
+    with ExitStack() as stack:
+        folder = None if output is None else team.first(lambda: stack.enter_context(storage.claim(output)))
+        flow = case_flow(loaded, team, folder / "flow.h5" if folder else None, progress)
+        seconds = {"flow": time.monotonic() - began}
+        plume, lines = _transport(loaded, flow, team, folder, threads, progress)
+        seconds["tracking"] = time.monotonic() - began - seconds["flow"]
+        run = _collect(loaded, flow, plume, lines, seconds)
+        if folder:
+            team.first(lambda: _write(run, folder))
+    return run
+
+
+def load_run(path: storage.PathLike) -> Run:
+    """Read a run.h5, or the one in a folder."""
+    tree = storage.load(storage.within(path, "run.h5"), "run")
+    curves = {name: storage.curves_from_tree(part) for name, part in tree["curves"].items()}
+    lines = np.split(tree["pathlines"]["vertices"], np.cumsum(tree["pathlines"]["lengths"]))[:-1]
+    return Run(tree["settings"], tree["summary"], Plume(**tree["plume"]), curves, lines)
+
+
+def _check_size(case: Case, team: Team, threads: int) -> None:
+    cells, output = case.shape[0] * case.shape[1], case.settings["output"]
+    if "conductivity" in case.arrays:
+        choose_solver(case.settings["flow"]["solver"], case.shape, team)
+    with team.together():
+        _memory.require(24 * cells, f"a field of {cells:,} cells", "use a coarser grid")
+        check_tally_size(
+            case.settings["transport"]["particles"], len(case.times),
+            count_cells(case.cell, case.size[0]), np.size(output["planes"]), threads * team.neighbours,
+        )  # fmt: skip
+
+
+def _transport(
+    case: Case, flow: Flow, team: Team, folder: Path | None, threads: int, progress: bool
+) -> tuple[Plume, list[Array]]:
+    options = {**case.settings["transport"], "seed": case.settings["seed"], "threads": threads}
+    particles, output = options.pop("particles"), case.settings["output"]
+    # Pathlines come first: if they do not fit in memory, no long work is lost.
+    count = min(output["pathlines"], particles)
+    start = case.injection.positions(flow, count, options["seed"]) if count else np.empty((0, 2))
+    lines = team.first(lambda: pathlines(flow, start, case.times[-1], **options))
+    plume = release(
+        flow, case.injection, particles, case.times, cell=case.cell, planes=output["planes"],
+        comm=team.comm, checkpoint=folder / "checkpoint.h5" if folder else None,
+        checkpoint_seconds=output["checkpoint_seconds"], progress=progress, **options,
+    )  # fmt: skip
+    return plume, lines
+
+
+def _collect(case: Case, flow: Flow, plume: Plume, lines: list[Array], seconds: dict[str, float]) -> Run:
+    output, curves = case.settings["output"], {}
+    if np.size(output["stations"]):
+        curves["resident"] = plume.curves(output["stations"], output["window"])
+    if len(plume.planes) and plume.velocity:
+        curves["flux"] = plume.flux_curves()
+    counts = np.bincount(plume.status, minlength=len(Status)).tolist()
+    summary = {
+        "effective_conductivity": flow.effective_conductivity,
+        "velocity": plume.velocity,
+        "homogenised_velocity": plume.homogenised_velocity,
+        "msd_exponent": plume.msd_exponent(),
+        "particles": plume.particles,
+        "status": {status.name.lower(): counts[status] for status in Status},
+        "seconds": seconds,
+    }
+    return Run(case.settings, summary, plume, curves, lines, flow)
+
+
+def _write(run: Run, folder: Path) -> None:
+    plume = run.plume
+    run.save(folder / "run.h5")
+    for name, file in (("resident", "curves.csv"), ("flux", "flux.csv")):
+        if curves := run.curves.get(name):
+            storage.write_csv(folder / file, {"x": curves.x, "t": curves.t, "c": curves.c})
+        else:  # an earlier run's would now mislead
+            (folder / file).unlink(missing_ok=True)
+    moments = {"t": plume.times, "inside": plume.inside, "mean": plume.mean, "msd": plume.msd}
+    storage.write_csv(folder / "moments.csv", moments)
+    storage.write_json(folder / "summary.json", {**run.summary, "settings": run.settings})
+    (folder / "checkpoint.h5").unlink(missing_ok=True)
+    if not run.settings["output"]["save_flow"] and run.settings["medium"]["kind"] != "velocities":
+        (folder / "flow.h5").unlink(missing_ok=True)
