@@ -58,7 +58,9 @@ def check_gradient(trial, values, x, t):
     seeds = rng.standard_normal(len(x))
     gradient = trial.evaluate(values, x, t)[1](seeds)
     for key, value in values.items():
-        up, down = (trial.evaluate({**values, key: value * (1 + h)}, x, t)[0] for h in (1e-4, -1e-4))
+        up, down = (
+            trial.evaluate({**values, key: value * (1 + h)}, x, t)[0] for h in (1e-4, -1e-4)
+        )
         difference = seeds @ (up - down) / 2e-4
         assert gradient[key] * value == pytest.approx(difference, rel=3e-4, abs=3e-6), key
 
@@ -66,7 +68,13 @@ def check_gradient(trial, values, x, t):
 @every_model
 @pytest.mark.parametrize(
     ("source", "flux"),
-    [("impulse", False), ("impulse", True), ("pulse:3", False), ("flush", True), ("inlet:2", False)],
+    [
+        ("impulse", False),
+        ("impulse", True),
+        ("pulse:3", False),
+        ("flush", True),
+        ("inlet:2", False),
+    ],
 )
 def test_gradients_match_finite_differences(name, source, flux):
     values = {**COMMON, **CASES[name][1], "decay": 0.02, "background": 0.1, "retardation": 1.2}
@@ -133,7 +141,11 @@ def test_retardation_stretches_time(name):
 def test_classical_matches_cxtfits_closed_forms(peclet):
     x, v = 10.0, 1.1
     D = v * x / peclet
-    t = x / v * np.r_[np.geomspace(1e-3, 100, 60), 1 + np.linspace(-0.5, 0.5, 41) / (1 + peclet) ** 0.5]
+    t = (
+        x
+        / v
+        * np.r_[np.geomspace(1e-3, 100, 60), 1 + np.linspace(-0.5, 0.5, 41) / (1 + peclet) ** 0.5]
+    )
     a, b = (x - v * t) / np.sqrt(4 * D * t), (x + v * t) / np.sqrt(4 * D * t)
     front, back = special.erfc(a) / 2, np.exp(-a * a) * special.erfcx(b) / 2
     resident = front + np.sqrt(v * v * t / (np.pi * D)) * np.exp(-a * a)
@@ -161,7 +173,9 @@ def test_mobile_immobile_matches_a_high_precision_inversion():
 def test_memory_with_one_term_is_mobile_immobile():
     one = {"rate": 1.5 * 1.1 / (12 * 0.3), "b_-1": 0, "b_0": 0.3 / 0.7, "b_1": 0}
     t = np.linspace(1, 60, 30)
-    np.testing.assert_allclose(curve("memory", 9, t, **one), curve("mobile-immobile", 9, t), atol=1e-10)
+    np.testing.assert_allclose(
+        curve("memory", 9, t, **one), curve("mobile-immobile", 9, t), atol=1e-10
+    )
 
 
 def test_growing_without_growth_is_the_papers_model():
@@ -180,7 +194,9 @@ def test_the_papers_curve_is_a_window_in_the_moving_frame():
     states = lattice_states(np.insert(list(KERNEL.values()), 4, 0), 0.1 * t**0.3, np.eye(400)[200])
     means = [np.convolve(state, np.ones(5) / 5, "valid") for state in states[1:]]
     # x = 9 lies in cell 22, and the source in cell 6.
-    expected = [np.interp(216 - 1.1 * at / 0.4, range(396), m) for at, m in zip(t, means, strict=True)]
+    expected = [
+        np.interp(216 - 1.1 * at / 0.4, range(396), m) for at, m in zip(t, means, strict=True)
+    ]
     setting = Setting(cell=0.4, window=5, origin=2.6, velocity=1.1, mass=0.4)
     trial = replace(experiment("nonlocal", setting=setting), model=model)
     got = trial.evaluate({**COMMON, **KERNEL, "p": 0.3, "mass": 0.4}, np.full(120, 9.0), t)[0]

@@ -93,7 +93,9 @@ def test_any_field_ends_properly(seed, diffusion, tiles):
     times = np.array([0.0, 0.5, 0.5, 30.0])
     paths = nlk.track(flow, start, times, 2, planes=[0, 0.5, nx], diffusion=diffusion)
     np.testing.assert_array_equal(paths.positions[0], start)
-    np.testing.assert_array_equal(np.isnan(paths.positions[..., 0]), times[:, None] > paths.exit_time)
+    np.testing.assert_array_equal(
+        np.isnan(paths.positions[..., 0]), times[:, None] > paths.exit_time
+    )
     np.testing.assert_array_equal(paths.status >= Status.LEFT_WEST, np.isfinite(paths.exit_time))
     assert ((paths.final >= 0) & (paths.final <= flow.extent)).all()
 
@@ -148,7 +150,9 @@ def test_backward_tracking_returns_to_the_start():
     flow = rough_flow()
     start = nlk.Injection("uniform", x=(0.2, 0.4)).positions(flow, 100)
     there = nlk.track(flow, start, [1.0]).positions[0]
-    np.testing.assert_allclose(nlk.track(flow, there, [1.0], backward=True).final, start, atol=1e-10)
+    np.testing.assert_allclose(
+        nlk.track(flow, there, [1.0], backward=True).final, start, atol=1e-10
+    )
 
 
 @pytest.mark.parametrize("backward", [False, True])

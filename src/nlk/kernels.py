@@ -50,7 +50,9 @@ class LatticeSolution:
         if not self._tape.size:
             raise InputError("the gradient needs a solve with adjoint=True")
         d_phi, d_weights = map(np.empty, self._sizes)
-        _check(self._problem.adjoint(seeds[self._order], self._tape, self._stride, d_phi, d_weights))
+        _check(
+            self._problem.adjoint(seeds[self._order], self._tape, self._stride, d_phi, d_weights)
+        )
         return d_phi, d_weights
 
 

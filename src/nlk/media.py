@@ -76,14 +76,18 @@ def inclusions(
     return Medium((units[0] * nx, units[1] * ny), columns)
 
 
-def layers(cells: Any, conductivities: Any, thicknesses: Any = None, across: bool = False) -> Medium:
+def layers(
+    cells: Any, conductivities: Any, thicknesses: Any = None, across: bool = False
+) -> Medium:
     """Layers along the flow, from y = 0 upwards; or `across` it, from x = 0 onwards.
 
     `thicknesses` are relative, and equal by default. A grid cell takes its centre's value.
     """
     nx, ny = _counts("cells", cells)
     values = finite_array("conductivities", conductivities, ndim=1)
-    widths = finite_array("thicknesses", np.ones_like(values) if thicknesses is None else thicknesses)
+    widths = finite_array(
+        "thicknesses", np.ones_like(values) if thicknesses is None else thicknesses
+    )
     if not values.size or widths.shape != values.shape or min(values.min(), widths.min()) <= 0:
         raise InputError("give a positive conductivity and a positive thickness for each layer")
     count = nx if across else ny

@@ -87,7 +87,9 @@ def fingerprint(*values: Any) -> str:
     """A checksum of arrays and of plain values."""
     checksum = 0
     for value in values:
-        data = np.ascontiguousarray(value) if isinstance(value, np.ndarray) else repr(value).encode()
+        data = (
+            np.ascontiguousarray(value) if isinstance(value, np.ndarray) else repr(value).encode()
+        )
         checksum = zlib.crc32(data, checksum)  # type: ignore[arg-type]
     return f"{checksum:08x}"
 

@@ -32,7 +32,9 @@ class Source:
                 raise InputError(f"the source {kind!r} takes no number, but got {text!r}")
             return cls(kind)
         if not number:
-            raise InputError(f"write this source as {kind}:{'X' if kind == 'inlet' else 'DURATION'}")
+            raise InputError(
+                f"write this source as {kind}:{'X' if kind == 'inlet' else 'DURATION'}"
+            )
         if kind == "pulse":
             return cls(kind, positive("the pulse's duration", number))
         return cls(kind, finite("the inlet's x", number))

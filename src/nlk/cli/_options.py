@@ -66,25 +66,43 @@ reading = _group(
     _option("--c-column", "Column of concentrations; once a station.", "COLUMN", multiple=True),
     _option("--weight-column", "Column of weights.", "COLUMN"),
     _option("--sigma-column", "Column of standard deviations.", "COLUMN"),
-    _option("--station", "x of each file or column, or those to keep.", "X...", type=float, multiple=True),
+    _option(
+        "--station",
+        "x of each file or column, or those to keep.",
+        "X...",
+        type=float,
+        multiple=True,
+    ),
     _option("--start", "Skip samples before this time or date.", "TIME"),
     _option("--end", "Skip samples after this time or date.", "TIME"),
     _option("--release", "When the source starts: a time or a date.", "TIME"),
     _option("--date-order", "If the dates leave it open.", type=click.Choice(ORDERS)),
-    _option("--decimal", "Decimal mark, if the numbers leave it open.", type=click.Choice([".", ","])),
+    _option(
+        "--decimal", "Decimal mark, if the numbers leave it open.", type=click.Choice([".", ","])
+    ),
     _option("--detection-limit", "Samples below it, and ND, are censored.", "C", type=float),
-    _option("--concentration", "What was measured. [default: resident]", type=click.Choice(CONCENTRATIONS)),
+    _option(
+        "--concentration",
+        "What was measured. [default: resident]",
+        type=click.Choice(CONCENTRATIONS),
+    ),
 )
 
 fitting = _group(
-    _option("--source", "impulse, step, pulse:DURATION, flush or inlet:X. [default: impulse]", "SOURCE"),
+    _option(
+        "--source", "impulse, step, pulse:DURATION, flush or inlet:X. [default: impulse]", "SOURCE"
+    ),
     _option("--train-x", "Stations that train. [default: all]", "X...", type=float, multiple=True),
     _option("--train-until", "Last time that trains.", "T", type=float),
     _option("--velocity", "Known velocity.", "V", type=float),
     _option("--background", "Known background concentration.", "C", type=float),
     _option("--fix", "Hold a parameter.", "NAME=VALUE", multiple=True),
-    _option("--bound", "Bound a parameter; either end may be left out.", "NAME=LOW:HIGH", multiple=True),
-    _option("--free", "Fit decay, retardation, background, duration or height.", "NAME", multiple=True),
+    _option(
+        "--bound", "Bound a parameter; either end may be left out.", "NAME=LOW:HIGH", multiple=True
+    ),
+    _option(
+        "--free", "Fit decay, retardation, background, duration or height.", "NAME", multiple=True
+    ),
     _option("--per-station", "Fit v, mass or background for each station.", "NAME", multiple=True),
     _option("--loss", "log respects the tails. [default: linear]", type=click.Choice(LOSSES)),
     _option("--log-floor", "Where the log loss turns linear.", "C", type=float),
@@ -93,6 +111,9 @@ fitting = _group(
     _option("--horizon", "Kernel weights on each side. [default: from the data]", "N", type=int),
     _option("--time-step", "Uniform time step. [default: from the data]", "DT", type=float),
     _option("--reference-time", "Age at which rates are stated.", "T", type=float),
+    _option(
+        "--drift-penalty", "Weight on the nonlocal kernel's drift. [default: 3]", "W", type=float
+    ),
     _option("--length", "Length in CXTFIT's omega. [default: farthest station]", "L", type=float),
     _option("--refine/--no-refine", "Try finer grids. [default: refine]", default=True),
     _option("--seed", "Of the neural model.", "N", type=int),

@@ -14,7 +14,9 @@ from nlk.parallel import Team, world
 
 @click.command(cls=_options.Greedy, name="fit")
 @_options.output
-@click.option("--model", default="nonlocal", metavar="NAME", help=f"{', '.join(NAMES)}. [default: nonlocal]")
+@click.option(
+    "--model", default="nonlocal", metavar="NAME", help=f"{', '.join(NAMES)}. [default: nonlocal]"
+)
 @_options.fitting
 @_options.reading
 def command(files: tuple[str, ...], output: Path, model: str, **given: Any) -> int:

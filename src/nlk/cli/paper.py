@@ -17,10 +17,17 @@ from nlk.paper import reproduce
     help="Grid cells in a unit cell.",
 )  # fmt: skip
 @click.option("--full-grid", is_flag=True, help="Solve the whole strip, and use no periodicity.")
-@click.option("--diamond", type=float, default=0.8, show_default=True, help="Its size in the unit cell.")
+@click.option(
+    "--diamond", type=float, default=0.8, show_default=True, help="Its size in the unit cell."
+)
 @click.option("--seed", type=int, default=0, show_default=True, metavar="S")
 def command(
-    output: Path, particles: int, cells_per_unit: tuple[int, int], full_grid: bool, diamond: float, seed: int
+    output: Path,
+    particles: int,
+    cells_per_unit: tuple[int, int],
+    full_grid: bool,
+    diamond: float,
+    seed: int,
 ) -> None:
     """Reproduce every experiment of the paper."""
     say(reproduce(output, particles, cells_per_unit, full_grid, diamond, seed, world()))

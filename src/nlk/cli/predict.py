@@ -17,7 +17,9 @@ _MOST_ROWS = 5_000_000
 @click.command(cls=_options.Greedy, name="predict")
 @click.argument("model", type=Path)
 @click.option("--x", required=True, multiple=True, type=float, metavar="X...", help="Places.")
-@click.option("--t", required=True, metavar="START:STOP:STEP", help="Times, with both ends; or one time.")
+@click.option(
+    "--t", required=True, metavar="START:STOP:STEP", help="Times, with both ends; or one time."
+)
 @click.option("--source", metavar="SOURCE", help="As in fit. [default: the fitted one]")
 @click.option("--release", type=float, metavar="T", help="When the source starts.")
 @click.option("--amplitude", type=float, metavar="A", help="The source's mass or height.")

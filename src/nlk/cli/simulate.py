@@ -11,7 +11,9 @@ from nlk.cli import _options, say
 @click.command(name="simulate")
 @click.argument("case", type=Path)
 @_options.output
-@click.option("--threads", type=int, metavar="N", help="On each rank. [default: its share of cores]")
+@click.option(
+    "--threads", type=int, metavar="N", help="On each rank. [default: its share of cores]"
+)
 def command(case: Path, output: Path, threads: int | None) -> None:
     """Solve flow and track particles for a CASE file. Run it again to resume."""
     run = simulate(case, output, comm=world(), threads=threads, progress=True)

@@ -102,7 +102,10 @@ def compare(
     """
     team = Team(comm)
     with team.together():
-        asked = {one_of("model", name, NAMES) for name in ([models] if isinstance(models, str) else models)}
+        asked = {
+            one_of("model", name, NAMES)
+            for name in ([models] if isinstance(models, str) else models)
+        }
         if not asked:
             raise InputError("there are no models to compare")
         names = [name for name in NAMES if name in asked]

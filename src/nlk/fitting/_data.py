@@ -39,7 +39,9 @@ def prepare(curves: Curves, options: Options) -> Data:
         raise InputError("the training set is empty: there are no samples")
     source, setting, notes = Source.parse(options.source), curves.setting, []
     concentration = options.concentration or (setting.concentration if setting else "resident")
-    if setting and (concentration != setting.concentration or source.kind not in ("impulse", "inlet")):
+    if setting and (
+        concentration != setting.concentration or source.kind not in ("impulse", "inlet")
+    ):
         raise InputError(
             f"these simulated curves are {setting.concentration} concentrations after an impulse, "
             f"not {concentration} ones after the source {source}"
@@ -54,11 +56,15 @@ def prepare(curves: Curves, options: Options) -> Data:
     if source.kind == "inlet":
         source = Source("inlet", find_station(curves, source.argument, "the inlet"))
         inlet = inlet_at(curves, source.argument)
-        notes.append(f"The curve at x = {source.argument:g} is the source; only those beyond it are fitted.")
+        notes.append(
+            f"The curve at x = {source.argument:g} is the source; only those beyond it are fitted."
+        )
         curves = curves.select(curves.x > source.argument)
         if not len(curves):
             raise InputError(f"no station lies downstream of the inlet at x = {source.argument:g}")
-    experiment = Experiment(Classical(), source, concentration == "flux", options.release, setting, inlet)
+    experiment = Experiment(
+        Classical(), source, concentration == "flux", options.release, setting, inlet
+    )
     experiment.distance(curves.x)
 
     train = curves.weight > 0
@@ -88,7 +94,9 @@ def check_training(training: Curves, experiment: Experiment) -> None:
             f"{len(np.unique(useful.t))} time(s); a fit needs at least {_FEWEST}, at 3 times"
         )
     if np.ptp(training.c) == 0:
-        raise InputError(f"every training sample has c = {training.c[0]:g}: there is no curve to fit")
+        raise InputError(
+            f"every training sample has c = {training.c[0]:g}: there is no curve to fit"
+        )
 
 
 def find_station(curves: Curves, x: float, purpose: str) -> float:
@@ -96,7 +104,9 @@ def find_station(curves: Curves, x: float, purpose: str) -> float:
     nearest = float(curves.stations[np.abs(curves.stations - x).argmin()])
     if abs(nearest - x) > 1e-5 * abs(x):
         listed = ", ".join(f"{station:g}" for station in curves.stations[:12])
-        raise InputError(f"there is no station at x = {x:g} for {purpose}; the data has x = {listed}")
+        raise InputError(
+            f"there is no station at x = {x:g} for {purpose}; the data has x = {listed}"
+        )
     return nearest
 
 

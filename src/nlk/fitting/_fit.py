@@ -58,7 +58,7 @@ def fit(curves: Any, model: str = "nonlocal", **options: Any) -> FitResult:
         Samples below it count as censored.
     equal_stations : bool
         Weigh the stations alike, whatever their heights and numbers of samples.
-    spacing, horizon, time_step, reference_time, length
+    spacing, horizon, time_step, reference_time, drift_penalty, length
         Settings of a model, if the automatic ones are not wanted.
     refine : bool
         Try finer grids, and adopt them if they fit clearly better. True by default.
@@ -88,7 +88,9 @@ def fit_prepared(data: Data, model: str, options: Options) -> FitResult:
     measure = parts["_log_measure"] if options.loss == "log" and model != NEURAL else Measure()
     misfit = _mean_square(measure.errors(predicted[data.train], training), training)
     scale = measure(training.c)
-    unexplained = misfit / _mean_square(scale - np.average(scale, weights=training.weight), training)
+    unexplained = misfit / _mean_square(
+        scale - np.average(scale, weights=training.weight), training
+    )
     if not parts["converged"]:
         parts["warnings"].insert(0, f"The {model} fit did not converge: it ran out of iterations.")
     elif not unexplained < _POOR:
@@ -180,7 +182,9 @@ def _estimates(
         for side in (-1, 1)
     ]
     held = (u <= coordinates.lower) | (u >= coordinates.upper)
-    status = np.where(held, "at a bound", np.where(uncertainty.undetermined, "undetermined", "fitted"))
+    status = np.where(
+        held, "at a bound", np.where(uncertainty.undetermined, "undetermined", "fitted")
+    )
     stderr = spread * coordinates.stretch(u)
     estimates = {}
     for parameter in coordinates.parameters:
@@ -189,7 +193,9 @@ def _estimates(
             estimates[name] = Estimate(values[name], None, None, "fixed", unit)
         else:
             k, interval = coordinates.names.index(name), [end[name] for end in ends]
-            estimates[name] = Estimate(values[name], float(stderr[k]), interval, str(status[k]), unit)
+            estimates[name] = Estimate(
+                values[name], float(stderr[k]), interval, str(status[k]), unit
+            )
     return estimates
 
 

@@ -55,7 +55,11 @@ class Learner:
 
     def __init__(self, training: Curves, experiment: Experiment, options: Options) -> None:
         _parameters.check_common(options)
-        self.training, self.sample, self.options = training, thinned(training, _MOST_SAMPLES), options
+        self.training, self.sample, self.options = (
+            training,
+            thinned(training, _MOST_SAMPLES),
+            options,
+        )
         stations = tuple(training.stations.tolist())
         local = _parameters.local_names(experiment, options, stations)
         self.experiment = replace(experiment, stations=stations, local=local)
@@ -66,7 +70,13 @@ class Learner:
         if "v" in hints and "retardation" in {*options.free, *options.bounds}:
             for start in starts:
                 slowing = hints["v"] / start["v"]
-                start.update({name: start[name] * slowing for name in ("v", "D", "mass", "retardation") if name in start})
+                start.update(
+                    {
+                        name: start[name] * slowing
+                        for name in ("v", "D", "mass", "retardation")
+                        if name in start
+                    }
+                )
         self.slowing = starts[0]["retardation"]
         self.common = _parameters.common_parameters(experiment, training, self.scales, starts[0])
         # The first fit is always on a linear scale, which the bulk of the plume decides.
@@ -107,7 +117,9 @@ class Learner:
             self.fitted[parent_name] = self._fit(parent_name, final=False)
         parent = self.fitted[parent_name]
         settings = self.options.grid if final else {}
-        return family.for_data(self.scales, parent.model, self._effective(parent), **settings), parent
+        return family.for_data(
+            self.scales, parent.model, self._effective(parent), **settings
+        ), parent
 
     def _fit(self, name: str, final: bool) -> Learned:
         model, parent = self._model(name, final)
@@ -145,7 +157,9 @@ class Learner:
                 itself = Optimum(u, problem.loss(u, problem.residuals(u)))
             except Unresolvable:
                 continue
-            found.append(min(itself, search(problem, u, _SEARCH_ITERATIONS * min(len(u), 12)), key=_loss))
+            found.append(
+                min(itself, search(problem, u, _SEARCH_ITERATIONS * min(len(u), 12)), key=_loss)
+            )
         if not found:
             raise Unresolvable("no starting point of this model can be solved on these grids")
         ends = [finish(problem, best.u) for best in sorted(found, key=_loss)[:_FINISHED]]
@@ -176,7 +190,9 @@ class Learner:
 
     def _plain(self, fit: Learned) -> Values:
         """A fit's values, with those of the middle station under their plain names."""
-        return fit.problem.experiment.at_station(fit.values, float(np.median(self.training.stations)))
+        return fit.problem.experiment.at_station(
+            fit.values, float(np.median(self.training.stations))
+        )
 
     def _effective(self, fit: Learned) -> Values:
         return fit.problem.experiment.effective(self._plain(fit))

@@ -56,10 +56,14 @@ def search(problem: Problem, start: Array, iterations: int) -> Optimum:
     origin = unsoftened(start)
     stride = 0.3 / np.sqrt(max(np.linalg.norm(objective(origin)[1]), 1.0))
     lower = np.where(soft, -np.inf, coordinates.lower)
-    bounds = optimize.Bounds((lower - origin) / stride, (unsoftened(coordinates.upper) - origin) / stride)
+    bounds = optimize.Bounds(
+        (lower - origin) / stride, (unsoftened(coordinates.upper) - origin) / stride
+    )
     if len(start):
         limits = {"maxiter": iterations, "maxfun": 2 * iterations, "ftol": 1e-6, "maxcor": 20}
-        optimize.minimize(scaled, 0 * start, jac=True, method="L-BFGS-B", bounds=bounds, options=limits)
+        optimize.minimize(
+            scaled, 0 * start, jac=True, method="L-BFGS-B", bounds=bounds, options=limits
+        )
     return best[0]
 
 

@@ -12,7 +12,7 @@ from nlk.errors import InputError
 from nlk.sources import Source
 
 LOSSES = ("linear", "log")
-GRID_OPTIONS = ("spacing", "horizon", "time_step", "reference_time", "length")
+GRID_OPTIONS = ("spacing", "horizon", "time_step", "reference_time", "drift_penalty", "length")
 _LONGEST_HORIZON = 64
 
 
@@ -39,6 +39,7 @@ class Options:
     horizon: int | None = None
     time_step: float | None = None
     reference_time: float | None = None
+    drift_penalty: float | None = None
     length: float | None = None
     refine: bool = True
     seed: int = 0
@@ -66,7 +67,9 @@ class Options:
     @property
     def grid(self) -> dict[str, Any]:
         """The model settings that were given."""
-        return {name: getattr(self, name) for name in GRID_OPTIONS if getattr(self, name)}
+        return {
+            name: getattr(self, name) for name in GRID_OPTIONS if getattr(self, name) is not None
+        }
 
 
 def _names(_: str, value: Any) -> tuple[str, ...]:
@@ -90,7 +93,9 @@ def _bounds(name: str, value: Any) -> dict[str, Any]:
             for end in pair
         )
         if low is not None and high is not None and low >= high:
-            raise InputError(f"the lower bound of {key}, {low:g}, must be below the upper, {high:g}")
+            raise InputError(
+                f"the lower bound of {key}, {low:g}, must be below the upper, {high:g}"
+            )
         bounds[key] = (low, high)
     return bounds
 
@@ -100,9 +105,12 @@ _CHECKS: dict[str, Any] = {
     "concentration": lambda name, value: one_of(name, value, CONCENTRATIONS),
     "loss": lambda name, value: one_of(name, value, LOSSES),
     "train_x": lambda name, value: finite_array(name, value).ravel().tolist(),
-    "fix": lambda name, value: {key: finite(key, item) for key, item in _pairs(name, value).items()},
+    "fix": lambda name, value: {
+        key: finite(key, item) for key, item in _pairs(name, value).items()
+    },
     "bounds": _bounds,
     "horizon": whole,
+    "drift_penalty": lambda name, value: positive(name, value, or_zero=True),
     "seed": lambda name, value: whole(name, value, 0),
     **dict.fromkeys(("free", "per_station"), _names),
     **dict.fromkeys(("release", "train_until", "background", "detection_limit"), finite),

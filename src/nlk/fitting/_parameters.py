@@ -47,7 +47,9 @@ def transport_parameters(experiment: Experiment, scales: Scales, slowing: float)
     ]
 
 
-def local_names(experiment: Experiment, options: Options, stations: tuple[float, ...]) -> dict[str, list[str]]:
+def local_names(
+    experiment: Experiment, options: Options, stations: tuple[float, ...]
+) -> dict[str, list[str]]:
     """For each parameter freed per station, its names at the stations."""
     amplitude = experiment.source.amplitude
     names = [amplitude if name == "mass" else name for name in options.per_station]
@@ -57,7 +59,11 @@ def local_names(experiment: Experiment, options: Options, stations: tuple[float,
 
 
 def settle(
-    parameters: list[Parameter], local: dict[str, list[str]], known: Values, options: Options, strict: bool
+    parameters: list[Parameter],
+    local: dict[str, list[str]],
+    known: Values,
+    options: Options,
+    strict: bool,
 ) -> tuple[list[Parameter], Values]:
     """Spread parameters over stations and apply bounds; return them with the fixed values.
 
@@ -101,7 +107,11 @@ def _bounded(parameter: Parameter, low: float | None, high: float | None) -> Par
     lower, upper = parameter.lower, parameter.upper
     if high is not None and high < most:
         upper = _within_limits(parameter, high, "kept below")
-        lower = min(lower, upper / 1e3 if parameter.kind == "log" else least) if upper <= lower else lower
+        lower = (
+            min(lower, upper / 1e3 if parameter.kind == "log" else least)
+            if upper <= lower
+            else lower
+        )
     if low is not None and low > least:
         lower = _within_limits(parameter, low, "kept above")
         upper = min(most, 1e3 * abs(lower) + parameter.scale) if upper <= lower else upper

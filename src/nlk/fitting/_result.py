@@ -143,7 +143,9 @@ class FitResult:
             variance += self._noise.variance(mean, np.interp(x, training.stations, weights))
         half = self._noise.multiplier(level) * np.sqrt(variance)
         lowest = -np.inf if noise and self.curves.c.min() < 0 else np.minimum(mean, 0)
-        return Band(*(a.reshape(shape) for a in (np.maximum(mean - half, lowest), mean, mean + half)))
+        return Band(
+            *(a.reshape(shape) for a in (np.maximum(mean - half, lowest), mean, mean + half))
+        )
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
@@ -197,7 +199,9 @@ class FitResult:
     def _errors(self, measure: Measure) -> dict[str, float | None]:
         errors = measure.errors(self.predicted, self.curves)
         splits = {"train": errors[self.train], "test": errors[~self.train]}
-        return {name: float(np.sqrt(np.mean(e**2))) if e.size else None for name, e in splits.items()}
+        return {
+            name: float(np.sqrt(np.mean(e**2))) if e.size else None for name, e in splits.items()
+        }
 
     def _under(self, text: str | None, release: Any, amplitude: Any) -> Physical | Neural:
         """The predictor for a source."""

@@ -16,7 +16,9 @@ def number(value: Any, digits: int = 4) -> str:
 def unit_text(powers: Sequence[int], units: dict[str, str]) -> str:
     """Such as "m^2/s"; "x", "t" and "c" stand for units that are not known."""
     labels = [units.get(name) or name for name in "xtc"]
-    labels = [f"({label})" if "/" in label and sum(map(abs, powers)) > 1 else label for label in labels]
+    labels = [
+        f"({label})" if "/" in label and sum(map(abs, powers)) > 1 else label for label in labels
+    ]
     above, below = (
         " ".join(
             label + (f"^{sign * power}" if sign * power > 1 else "")

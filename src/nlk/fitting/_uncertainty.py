@@ -101,8 +101,15 @@ class Uncertainty:
             _resample(stacked, np.r_[spread, others], room)
             for spread in (np.full(len(curves), sigma), varying)
         )
-        wide = np.sqrt(np.diag(plain)) > 0.5 * np.where(coordinates.log, 1, np.maximum(np.abs(u), 1))
-        return cls(plain, robust, wide | _confounded(np.vstack([jacobian, rows]), u, coordinates.lower), noise)
+        wide = np.sqrt(np.diag(plain)) > 0.5 * np.where(
+            coordinates.log, 1, np.maximum(np.abs(u), 1)
+        )
+        return cls(
+            plain,
+            robust,
+            wide | _confounded(np.vstack([jacobian, rows]), u, coordinates.lower),
+            noise,
+        )
 
 
 def _resample(matrix: Array, spread: Array, room: tuple[Array, Array]) -> Array:
@@ -126,7 +133,9 @@ def _confounded(jacobian: Array, u: Array, lower: Array) -> Array:
     """Coordinates that others can stand in for exactly. Noise-free data would not reveal them."""
     flags, inside = np.zeros(len(u), bool), u > lower
     if inside.any():
-        matrix = jacobian[:, inside] / np.maximum(np.linalg.norm(jacobian[:, inside], axis=0), 1e-300)
+        matrix = jacobian[:, inside] / np.maximum(
+            np.linalg.norm(jacobian[:, inside], axis=0), 1e-300
+        )
         squares, directions = np.linalg.eigh(matrix.T @ matrix)
         flags[inside] = (np.abs(directions[:, squares < _FLAT**2]) > 0.1).any(axis=1)
     return flags

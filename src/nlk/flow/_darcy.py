@@ -81,7 +81,9 @@ def solve_darcy(
         nodes = team.share(nx + 1) if name == "petsc" else range((nx + 1) * (team.rank == 0))
         columns = range(max(nodes.start - 1, 0), min(nodes.stop, nx)) if nodes else range(0)
         values = _read_columns(medium, columns)
-    lows, highs = zip(*team.gather((values.min(initial=np.inf), values.max(initial=0))), strict=True)
+    lows, highs = zip(
+        *team.gather((values.min(initial=np.inf), values.max(initial=0))), strict=True
+    )
     low, high = float(min(lows)), float(max(highs))
     if high / low > 1e100:
         raise InputError(f"conductivity runs from {low:g} to {high:g}; remove no-data values")
@@ -166,7 +168,9 @@ def _minimise(
             rounding = np.finfo(float).eps * np.sqrt(stiffness)
             if rounding > _ROUGHEST * np.sqrt(energy):
                 break
-            correction = solver.correct(residual, max(tolerance * np.sqrt(energy), rounding), energy)
+            correction = solver.correct(
+                residual, max(tolerance * np.sqrt(energy), rounding), energy
+            )
             if correction is None:
                 return energy
             psi[slab.nodes.start : slab.nodes.stop, 1:-1] += correction.reshape(-1, slab.ny - 1)

@@ -115,7 +115,9 @@ class PetscSolver:
         ksp.solve(rhs, solution)
         reason, iterations = ksp.getConvergedReason(), ksp.getIterationNumber()
         if reason < 0:
-            names = {code: name for name, code in vars(ksp.ConvergedReason).items() if name.isupper()}
+            names = {
+                code: name for name, code in vars(ksp.ConvergedReason).items() if name.isupper()
+            }
             raise ConvergenceError(
                 f"the flow solve did not converge: PETSc stopped with {names[reason]} after "
                 f"{iterations} iterations"

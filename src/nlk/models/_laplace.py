@@ -39,7 +39,9 @@ class LaplaceModel(Model):
             rows = query.distance == distance
             carrier, remainder = self.carrier(values, query.at(distance, query.age[rows]))
             transform = partial(_transform, clock, carrier, values["decay"], query.cumulative)
-            result[rows], pull = invert(transform, query.age[rows], query.cumulative, self.tolerance)
+            result[rows], pull = invert(
+                transform, query.age[rows], query.cumulative, self.tolerance
+            )
             stations.append((rows, pull, remainder))
 
         def pullback(seeds: Array) -> Values:

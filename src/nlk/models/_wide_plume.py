@@ -29,7 +29,9 @@ def read_wide(
     values, slopes, parts = np.empty(len(steps)), np.empty(len(steps)), []
     for index in np.unique(band):
         rows = band == index
-        values[rows], slopes[rows], back = _band(phi, weights, steps[rows], left[rows], width, smooth)
+        values[rows], slopes[rows], back = _band(
+            phi, weights, steps[rows], left[rows], width, smooth
+        )
         parts.append((rows, back))
 
     def gradient(seeds: Array) -> tuple[Array, Array]:
@@ -60,7 +62,9 @@ def _band(
     modes = share * states[after - 1] + (1 - share) * states[after]
     a, b = (np.clip(edge, low, low + period) for edge in (left, left + width))
     waves = [np.cumprod(np.tile(np.exp(-1j * k[0] * e)[:, None], len(k)), axis=1) for e in (a, b)]
-    reading = (waves[1] - waves[0]) * (2 / period * np.sinc(k / (2 * np.pi)) ** (3 if smooth else 1))
+    reading = (waves[1] - waves[0]) * (
+        2 / period * np.sinc(k / (2 * np.pi)) ** (3 if smooth else 1)
+    )
     terms = reading * modes
 
     def gradient(seeds: Array) -> tuple[Array, Array]:

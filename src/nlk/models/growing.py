@@ -61,7 +61,12 @@ class Growing(MovingFrameModel):
         power, variance = fitted["p"] + 1, parent.variance(fitted, self.reference_time)
         even, late, early = _jumps.starting_shapes(self.horizon)
         starts = []
-        for share, shape, reach in ((0.1, even, 2), (0.9, late, 3), (0.9, early, 3), (0.3, late, 5)):
+        for share, shape, reach in (
+            (0.1, even, 2),
+            (0.9, late, 3),
+            (0.9, early, 3),
+            (0.3, late, 5),
+        ):
             gamma, delta = min(share * power / 2, 1.4), reach * np.sqrt(variance)
             moment = variance * power / self.reference_time * (self.horizon / delta) ** 2
             form = {"p": max(power - 1 - 2 * gamma, -0.98), "gamma": gamma, "delta": delta}
@@ -79,7 +84,9 @@ class Growing(MovingFrameModel):
         ]
 
     def refinements(self, values: Values) -> list[Refinement]:
-        return [Refinement("half the spacing", replace(self, subcells=2 * self.subcells), {}, False)]
+        return [
+            Refinement("half the spacing", replace(self, subcells=2 * self.subcells), {}, False)
+        ]
 
     def kernel(self, values: Values) -> tuple[Array, Array]:
         lengths = -_jumps.offsets(self.horizon) * values["delta"] / self.horizon

@@ -26,7 +26,9 @@ class Network:
     peak: float
 
     @classmethod
-    def train(cls, x: Array, t: Array, c: Array, weight: Array, seed: int) -> tuple["Network", bool]:
+    def train(
+        cls, x: Array, t: Array, c: Array, weight: Array, seed: int
+    ) -> tuple["Network", bool]:
         """Fit by Levenberg-Marquardt; also say whether most of the seeds came to rest."""
         points, peak = np.array([x, t]), float(np.abs(c).max())
         centre, spread = points.mean(axis=1), points.std(axis=1)
@@ -86,7 +88,9 @@ def _descend(weights: Array, inputs: Array, target: Array, root: Array) -> tuple
         jacobian = _jacobian(weights, layers, root)
         normal, gradient = jacobian @ jacobian.T, jacobian @ residual + _DECAY * weights
         while True:
-            factor = linalg.cho_factor(normal + (damping + _DECAY) * np.eye(_SIZE), check_finite=False)
+            factor = linalg.cho_factor(
+                normal + (damping + _DECAY) * np.eye(_SIZE), check_finite=False
+            )
             trial = weights - linalg.cho_solve(factor, gradient, check_finite=False)
             outcome = evaluate(trial)
             if outcome[0] < loss:

@@ -8,12 +8,20 @@ import numpy as np
 from nlk._checks import Array
 from nlk.kernels import solve_lattice
 from nlk.models import _jumps
-from nlk.models._base import Model, Parameter, Penalty, Refinement, Scales, Unresolvable, Values, accumulate
-from nlk.models._wide_plume import Gradient, read_wide
+from nlk.models._base import (
+    Model,
+    Parameter,
+    Penalty,
+    Refinement,
+    Scales,
+    Unresolvable,
+    Values,
+    accumulate,
+)
 from nlk.models._moving_frame import MovingFrameModel, Reading
+from nlk.models._wide_plume import Gradient, read_wide
 from nlk.models.fractal import Fractal, spread_of, time_exponent
 
-_DRIFT_WEIGHT = 3.0  # a kernel drift of 1% of v costs as much as an error of 3% of the peak
 _LONGEST = 16  # the horizon at which refinement stops
 _WIDE = 12  # horizons: the standard deviation beyond which `read_wide` takes over
 _MOST_WORK = 2e10
@@ -33,9 +41,10 @@ class Nonlocal(MovingFrameModel):
     time_step: float
     step_growth: float
     smooth: bool
+    drift_penalty: float = 3.0
 
     parent = "fractal"
-    options = ("spacing", "horizon", "time_step", "reference_time")
+    options = ("spacing", "horizon", "time_step", "reference_time", "drift_penalty")
 
     @classmethod
     def for_data(cls, scales: Scales, parent: Model, fitted: Values, **options: Any) -> Self:
@@ -47,6 +56,7 @@ class Nonlocal(MovingFrameModel):
             time_step=options.get("time_step", 0.01 * scales.near / scales.velocity),
             step_growth=0.0 if "time_step" in options else 0.01,
             smooth=not (scales.cell and np.isclose(spacing, scales.cell, rtol=1e-6, atol=0)),
+            drift_penalty=options.get("drift_penalty", cls.drift_penalty),
         )
 
     def parameters(self, scales: Scales) -> list[Parameter]:
@@ -65,9 +75,13 @@ class Nonlocal(MovingFrameModel):
         return [_jumps.named(moment * shape) for shape in _jumps.starting_shapes(self.horizon)]
 
     def penalties(self, scales: Scales) -> list[Penalty]:
-        """The paper's non-advective penalty, on the drift at a typical age as a share of v."""
+        """The paper's non-advective penalty, free of units.
+
+        A drift of 1% of v at the reference time costs as much as an error of `drift_penalty` % of
+        the curves' range.
+        """
         drift = _jumps.offsets(self.horizon) * self.spacing / scales.velocity
-        return [Penalty(_jumps.named(_DRIFT_WEIGHT * drift), prior=False)]
+        return [Penalty(_jumps.named(self.drift_penalty * drift), prior=False)]
 
     def refinements(self, values: Values) -> list[Refinement]:
         phi, N = self._stencil(values), self.horizon

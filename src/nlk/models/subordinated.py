@@ -52,7 +52,9 @@ class Subordinated(Memory):
 
     def starts(self, parent: Model, fitted: Values) -> list[Values]:
         gaussian = Fractal(self.inner.reference_time, self.inner.quadrature, self.inner.lead)
-        return [{"p": 0.0, **start} for start in self.inner.starts(gaussian, {**fitted, "p": 0})[:2]]
+        return [
+            {"p": 0.0, **start} for start in self.inner.starts(gaussian, {**fitted, "p": 0})[:2]
+        ]
 
     def penalties(self, scales: Scales) -> list[Penalty]:
         return [*self.inner.penalties(scales), *super().penalties(scales), Penalty({"p": 1.0})]
@@ -100,7 +102,9 @@ class Subordinated(Memory):
                 by_mass[:_BLOCK] += (fine[0] @ (weights * spline)).real
                 later = (coarse * (weights * spline)).conj().view(float) @ fine[1].view(float).T
                 by_mass[_BLOCK : masses.size] += later.ravel()
-                by_z = spectrum * _ORDER * (np.exp(-z) / -np.expm1(-z) - 1 / z) - total(masses * first)
+                by_z = spectrum * _ORDER * (np.exp(-z) / -np.expm1(-z) - 1 / z) - total(
+                    masses * first
+                )
                 return weights * by_z * step, {}
 
             return spectrum, back

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlk.paper._experiments import INTERVALS, STATIONS, TWO_STATIONS, Outcome, Trial
+from nlk.paper._experiments import INTERVALS, STATIONS, STRICT, TWO_STATIONS, Outcome, Trial
 
 _PAPERS_P = 1.104
 
@@ -16,20 +16,33 @@ class Claim(NamedTuple):
 
 
 def check_claims(outcomes: dict[Trial, Outcome], msd_exponent: float) -> list[Claim]:
-    mse = {trial.model: outcome.mse for trial, outcome in outcomes.items() if trial == Trial(trial.model)}
-    p = outcomes[Trial("nonlocal")].parameters["p"]
+    mse = {
+        trial.model: outcome.mse
+        for trial, outcome in outcomes.items()
+        if trial == Trial(trial.model)
+    }
+    light, strict = outcomes[Trial("nonlocal")], outcomes[STRICT]
+    p = light.parameters["p"]
 
     def versus(part: str, *rivals: str) -> tuple[bool, str]:
         figures = ", ".join(f"{name} {mse[name][part]:.2e}" for name in ("nonlocal", *rivals))
-        return all(mse["nonlocal"][part] < mse[name][part] for name in rivals), f"{part} MSE: {figures}"
+        return all(
+            mse["nonlocal"][part] < mse[name][part] for name in rivals
+        ), f"{part} MSE: {figures}"
 
     def everywhere(rival: Trial, stations: tuple[float, ...] = STATIONS) -> list[float]:
         """The stations at which the rival beats the nonlocal model on the same training set."""
         ours = outcomes[rival._replace(model="nonlocal")].by_location
-        return [x for x in np.compress(outcomes[rival].by_location <= ours, STATIONS) if x in stations]
+        return [
+            x for x in np.compress(outcomes[rival].by_location <= ours, STATIONS) if x in stations
+        ]
 
     def losses(found: dict[str, list[float]]) -> tuple[bool, str]:
-        lost = [f"{who} at x = {', '.join(f'{x:g}' for x in where)}" for who, where in found.items() if where]
+        lost = [
+            f"{who} at x = {', '.join(f'{x:g}' for x in where)}"
+            for who, where in found.items()
+            if where
+        ]
         return not lost, "it loses to " + "; ".join(lost) if lost else "it wins at each of them"
 
     unseen = tuple(x for x in STATIONS if x not in Trial("neural").stations)
@@ -38,6 +51,13 @@ def check_claims(outcomes: dict[Trial, Outcome], msd_exponent: float) -> list[Cl
     return [
         Claim("The MSD grows faster than linearly.", msd_exponent > 1.1, f"its exponent is {msd_exponent:.2f}"),
         Claim(f"The optimal p is {_PAPERS_P} (taken as within 10%).", abs(p / _PAPERS_P - 1) < 0.1, f"p = {p:.3f}"),
+        Claim(
+            "The learned kernel adds no drift (taken as under 1% of v).",
+            abs(light.drift) < 0.01,
+            f"it drifts at {light.drift:.0%} of v. With a 100 times heavier penalty it drifts at "
+            f"{strict.drift:.1%}, and has p = {strict.parameters['p']:.3f} and an unseen MSE of "
+            f"{strict.mse['unseen']:.2e}",
+        ),
         Claim("The nonlocal model predicts late times better than both local ones.", *versus("late", "fractal", "classical")),
         Claim("It predicts unseen locations better than both.", *versus("unseen", "fractal", "classical")),
         Claim(

@@ -26,17 +26,28 @@ class Trial(NamedTuple):
     model: str
     until: float = 72.0
     stations: tuple[float, ...] = (10.0, 20.0, 30.0)
+    # The paper does not give this weight. A light one lets the kernel drift, and fits better.
+    drift_penalty: float = 0.03
 
 
 TWO_STATIONS = (10.0, 20.0)
+STRICT = Trial("nonlocal", drift_penalty=3.0)
 TRIALS = (
     *(Trial(model) for model in MODELS),
-    *(Trial(model, until) for model in ("nonlocal", "neural") for until in INTERVALS if until != 72),
+    STRICT,
+    *(
+        Trial(model, until)
+        for model in ("nonlocal", "neural")
+        for until in INTERVALS
+        if until != 72
+    ),
     *(Trial(model, stations=TWO_STATIONS) for model in ("nonlocal", "neural")),
 )
 
 
-def case(particles: int, cells_per_unit: Any, full_grid: bool, diamond: float, seed: int) -> dict[str, Any]:
+def case(
+    particles: int, cells_per_unit: Any, full_grid: bool, diamond: float, seed: int
+) -> dict[str, Any]:
     """The paper's setting, for `simulate`."""
     return {
         "seed": seed,
@@ -50,7 +61,11 @@ def case(particles: int, cells_per_unit: Any, full_grid: bool, diamond: float, s
         "flow": {"head": 60.0, "full_grid": full_grid},
         "injection": {"kind": "flux", "x": [6 * UNIT, 7 * UNIT]},
         "transport": {"particles": particles},
-        "output": {"times": {"stop": END, "step": SAMPLING}, "stations": STATIONS, "window": WINDOW},
+        "output": {
+            "times": {"stop": END, "step": SAMPLING},
+            "stations": STATIONS,
+            "window": WINDOW,
+        },
     }
 
 
@@ -69,7 +84,11 @@ class Outcome:
     def squares(self) -> Array:
         """Squared errors. A network has a set for each seed, along a first axis."""
         curves, predictor = self.fit.curves, self.fit._predictor
-        members = predictor.network.members(curves.x, curves.t) if isinstance(predictor, Neural) else self.fit.predicted
+        members = (
+            predictor.network.members(curves.x, curves.t)
+            if isinstance(predictor, Neural)
+            else self.fit.predicted
+        )
         return ((members - curves.c) ** 2).reshape(-1, *self.predicted.shape)
 
     @property
@@ -83,7 +102,16 @@ class Outcome:
         train, squares = self.fit.train.reshape(self.predicted.shape), self.squares
         seen = train.any(axis=1, keepdims=True)
         parts = {"train": train, "late": seen & ~train, "unseen": ~seen & ~train}
-        return {name: float(np.median(squares[:, part].mean(axis=1))) for name, part in parts.items()}
+        return {
+            name: float(np.median(squares[:, part].mean(axis=1))) for name, part in parts.items()
+        }
+
+    @property
+    def drift(self) -> float:
+        """The nonlocal kernel's own drift at a typical travel time, as a share of v."""
+        values = self.fit.parameters
+        moves = (-j * UNIT * values[f"phi_{j}"].value for j in range(-HORIZON, HORIZON + 1) if j)
+        return sum(moves) / values["v"].value
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -101,6 +129,7 @@ class Outcome:
 def run_trial(curves: Curves, trial: Trial, seed: int) -> Outcome:
     """Every model gets the same samples, loss, window and optimiser, and the known v and mass."""
     lattice = {"spacing": UNIT, "horizon": HORIZON, "time_step": SAMPLING}
+    lattice["drift_penalty"] = trial.drift_penalty
     options = Options.checked(
         train_x=trial.stations, train_until=trial.until, seed=seed, refine=False,
         **(lattice if trial.model == "nonlocal" else {}),

@@ -42,12 +42,16 @@ def reproduce(
     return team.first(lambda: _write(folder, run, outcomes, seconds))
 
 
-def _write(folder: Path, run: Run, outcomes: dict[Trial, Outcome], seconds: dict[str, float]) -> str:
+def _write(
+    folder: Path, run: Run, outcomes: dict[Trial, Outcome], seconds: dict[str, float]
+) -> str:
     from nlk.report.paper_report import error_table, write_paper_report
 
     began, claims = time.monotonic(), check_claims(outcomes, run.summary["msd_exponent"])
     curves = outcomes[Trial("nonlocal")].fit.curves
-    storage.write_csv(folder / "curves.csv", {"x": curves.x, "t": curves.t.round(10), "c": curves.c})
+    storage.write_csv(
+        folder / "curves.csv", {"x": curves.x, "t": curves.t.round(10), "c": curves.c}
+    )
     run.save(folder / "run.h5")
     for model in MODELS:
         outcomes[Trial(model)].fit.save(storage.prepare_folder(folder / "models") / f"{model}.h5")
@@ -61,7 +65,9 @@ def _write(folder: Path, run: Run, outcomes: dict[Trial, Outcome], seconds: dict
         **run.summary,
         "seconds": {**seconds, "report": time.monotonic() - began},
         "models": {model: entry(outcomes[Trial(model)]) for model in MODELS},
-        "experiments": [{**trial._asdict(), **entry(outcome)} for trial, outcome in outcomes.items()],
+        "experiments": [
+            {**trial._asdict(), **entry(outcome)} for trial, outcome in outcomes.items()
+        ],
         "claims": [claim._asdict() for claim in claims],
         "settings": run.settings,
     }

@@ -13,7 +13,9 @@ from nlk.reading._numbers import decimal_marks, parse_numbers
 from nlk.reading._sheets import Sheet, load_sheets
 
 
-def read_array(path: storage.PathLike, dataset: str | None = None, rows: str | None = None) -> Medium:
+def read_array(
+    path: storage.PathLike, dataset: str | None = None, rows: str | None = None
+) -> Medium:
     """A two-dimensional array, indexed [x, y]. Binary files are read a few columns at a time.
 
     `dataset` names one in an HDF5 file, or a sheet. `rows` is the axis, "x" or "y", that the file's
@@ -65,5 +67,7 @@ def _table(sheets: list[Sheet]) -> Any:
     array = column.values.reshape(len(rows), -1)
     for name, edge in (("row", array[0]), ("column", array[:, 0])):
         if len(edge) > 3 and edge[0] in (0, 1) and (np.diff(edge) == 1).all():
-            raise InputError(f"its first {name} counts upwards, like an index; remove it, or use .npy")
+            raise InputError(
+                f"its first {name} counts upwards, like an index; remove it, or use .npy"
+            )
     return array

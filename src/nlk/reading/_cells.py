@@ -10,11 +10,29 @@ CLOCK = r"(\d{1,4}):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?"
 DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- .]+[A-Za-z]{3,9}\.?[- ,]+\d{2,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}"
 STAMPS = (dt.date, dt.time, dt.timedelta)
 
-_VALUE = re.compile(rf"(?:[<≤]=? ?)?{NUMBER}|(?:{DATE})(?:,?[ T_]+{CLOCK}.{{0,12}})?|{CLOCK}.{{0,6}}")
+_VALUE = re.compile(
+    rf"(?:[<≤]=? ?)?{NUMBER}|(?:{DATE})(?:,?[ T_]+{CLOCK}.{{0,12}})?|{CLOCK}.{{0,6}}"
+)
 _GROUPED = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 _WITH_UNIT = re.compile(rf"{NUMBER} ?(?:%|[^\W\d][\w/]{{0,7}})")
-_MISSING = {"", "na", "n/a", "n.a.", "nan", "nat", "<na>", "null", "none", "-", "--", "---", "\u2014", "?", "."}
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "nat",
+    "<na>",
+    "null",
+    "none",
+    "-",
+    "--",
+    "---",
+    "\u2014",
+    "?",
+    ".",
+}
 
 
 def tidy(cell: Any) -> str:

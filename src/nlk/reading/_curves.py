@@ -79,7 +79,11 @@ def read_curves(
     )  # fmt: skip
     series, notes = [], []
     for k, source in enumerate(sources):
-        own = replace(choices, stations=[stations[k]]) if len(stations) == len(sources) > 1 else choices
+        own = (
+            replace(choices, stations=[stations[k]])
+            if len(stations) == len(sources) > 1
+            else choices
+        )
         is_file = isinstance(source, str | os.PathLike)
         name = Path(source).name if is_file else "the table"
         try:
@@ -90,7 +94,9 @@ def read_curves(
         series += found
         notes += [f"{name}: {remarks[0]}", *(f"  {remark}" for remark in remarks[1:])]
     if len(sources) > 1 and len(stations) == 1:
-        raise InputError(f"{len(sources)} files need {len(sources)} stations, in the same order, not 1")
+        raise InputError(
+            f"{len(sources)} files need {len(sources)} stations, in the same order, not 1"
+        )
     return _join(series, notes, stations, timing)
 
 
@@ -124,14 +130,18 @@ def _simulated(source: Any, concentration: str | None) -> Curves | None:
     if kind not in stored:
         needs = "stations" if kind == "resident" else "planes"
         raise InputError(f"{path} holds no {kind} curves: its case lists no {needs}")
-    return replace(storage.curves_from_tree(stored[kind]), notes=(f"{path.name}: simulated {kind} curves",))
+    return replace(
+        storage.curves_from_tree(stored[kind]), notes=(f"{path.name}: simulated {kind} curves",)
+    )
 
 
 def _frame_sheet(frame: Any) -> Sheet:
     if hasattr(frame, "reset_index") and (frame.index.name or frame.index.dtype.kind in "fmM"):
         frame = frame.reset_index(names=frame.index.name or "time")
     if not (isinstance(frame, Mapping) or hasattr(frame, "columns")):
-        raise InputError(f"a {type(frame).__name__} is no file, DataFrame, dict of columns or (x, t, c)")
+        raise InputError(
+            f"a {type(frame).__name__} is no file, DataFrame, dict of columns or (x, t, c)"
+        )
     try:
         columns = np.broadcast_arrays(*(_cells(values) for _, values in frame.items()))
     except ValueError:
@@ -145,7 +155,9 @@ def _cells(values: Any) -> Any:
     return array.astype(f"{array.dtype.kind}8[us]") if array.dtype.kind in "mM" else array
 
 
-def _only_readable(sheets: list[Sheet], choices: Choices, stem: str) -> tuple[list[Samples], list[str]]:
+def _only_readable(
+    sheets: list[Sheet], choices: Choices, stem: str
+) -> tuple[list[Samples], list[str]]:
     """The series of the one sheet that holds curves."""
     found, errors = {}, []
     for sheet in sheets:
@@ -157,11 +169,17 @@ def _only_readable(sheets: list[Sheet], choices: Choices, stem: str) -> tuple[li
                 raise InputError("no row has a number in each of the columns of x, t and c")
             found[sheet.name] = series, [sheet.description, *extractor.account()]
         except InputError as error:
-            errors.append((extractor is not None, f"{sheet.description}: " * bool(sheet.name) + str(error)))
+            errors.append(
+                (extractor is not None, f"{sheet.description}: " * bool(sheet.name) + str(error))
+            )
     if len(found) > 1:
-        raise InputError(f"the sheets {', '.join(map(repr, found))} all hold curves; name one (--sheet)")
+        raise InputError(
+            f"the sheets {', '.join(map(repr, found))} all hold curves; name one (--sheet)"
+        )
     if not found:
-        raise InputError("; ".join([text for tabular, text in errors if tabular][:4]) or errors[0][1])
+        raise InputError(
+            "; ".join([text for tabular, text in errors if tabular][:4]) or errors[0][1]
+        )
     series, notes = next(iter(found.values()))
     return series, notes + [f"skipped {text}" for _, text in errors]
 
@@ -170,23 +188,32 @@ def _join(series: list[Samples], notes: list[str], stations: list[float], timing
     series = [s for s in series if len(s.x)]
     units = {}
     for name in "xtc":
-        stated = list({s.units[name].lower(): s.units[name] for s in series if name in s.units}.values())
+        stated = list(
+            {s.units[name].lower(): s.units[name] for s in series if name in s.units}.values()
+        )
         if len(stated) > 1:
-            raise InputError(f"the curves give {name} in different units, {stated}; convert them to one")
+            raise InputError(
+                f"the curves give {name} in different units, {stated}; convert them to one"
+            )
         units.update({name: unit for unit in stated})
     t, keep, remarks = timeline(series, timing)
     x, c, censored, weight = (
-        np.concatenate([getattr(s, name) for s in series]) for name in ("x", "c", "censored", "weight")
+        np.concatenate([getattr(s, name) for s in series])
+        for name in ("x", "c", "censored", "weight")
     )
     if not keep.any():
-        raise InputError(f"no sample lies in the time window; t runs from {t.min():g} to {t.max():g}")
+        raise InputError(
+            f"no sample lies in the time window; t runs from {t.min():g} to {t.max():g}"
+        )
     if not keep.all():
         remarks.append(f"skipped {(~keep).sum():,} sample(s) outside the time window")
     if stations:
         matches = np.isclose(x[:, None], stations, rtol=1e-6, atol=0)
         if (absent := np.flatnonzero(~matches.any(axis=0))).size:
             listed = ", ".join(f"{place:g}" for place in np.unique(x)[:12])
-            raise InputError(f"there is no station at x = {stations[absent[0]]:g}; the data has x = {listed}")
+            raise InputError(
+                f"there is no station at x = {stations[absent[0]]:g}; the data has x = {listed}"
+            )
         keep &= matches.any(axis=1)
     curves = Curves(x, t, c, censored, weight, units).select(keep)
     curves = curves.select(np.lexsort((curves.t, curves.x)))
@@ -198,10 +225,15 @@ def _overview(curves: Curves) -> list[str]:
     lines = []
     for station in curves.stations[:12]:
         here = curves.select(curves.x == station)
-        counts = {"censored": here.censored.sum(), "at repeated times, all kept": (np.diff(here.t) == 0).sum()}
+        counts = {
+            "censored": here.censored.sum(),
+            "at repeated times, all kept": (np.diff(here.t) == 0).sum(),
+        }
         extra = "".join(f", {count:,} {what}" for what, count in counts.items() if count)
         lines.append(
             f"x = {station:g}{x}: {len(here):,} samples{extra}; t from {here.t[0]:g} to "
             f"{here.t[-1]:g}{t}; c from {here.c.min():g} to {here.c.max():g}{c}"
         )
-    return lines + [f"and {len(curves.stations) - 12:,} more stations"] * (len(curves.stations) > 12)
+    return lines + [f"and {len(curves.stations) - 12:,} more stations"] * (
+        len(curves.stations) > 12
+    )

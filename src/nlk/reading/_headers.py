@@ -20,14 +20,27 @@ _NAMES = {
 }
 _WORDS = {role: set(words.split()) for role, words in _NAMES.items()}
 _NOT_IN_PHRASES = {"station", "location", "depth", "z", "day", "observed"}
-_OTHER_THINGS = {"sd", "std", "stdev", "sigma", "error", "err", "flag", "id", "temp", "temperature", "limit"}
+_OTHER_THINGS = {
+    "sd",
+    "std",
+    "stdev",
+    "sigma",
+    "error",
+    "err",
+    "flag",
+    "id",
+    "temp",
+    "temperature",
+    "limit",
+}
 LENGTHS = r"(?:[kcm]?m|ft)"
 _UNIT = (
     rf"{LENGTHS}|s|secs?|seconds|mins?|minutes|h|hrs?|hours|d|days|y|yr|pp[mbt]|-|%|"
     r"[a-zμµ]{1,4}[/_ ]?(?:per_)?(?:m?l|m3|cm)(?:-1)?"
 )
 _STATION = re.compile(
-    rf"(?P<word>[^\d]*?)(?P<x>{NUMBER}) ?(?P<unit>{LENGTHS}\b)?\)?(?: ?[(\[](?P<of_c>.*)[)\]])?", re.I
+    rf"(?P<word>[^\d]*?)(?P<x>{NUMBER}) ?(?P<unit>{LENGTHS}\b)?\)?(?: ?[(\[](?P<of_c>.*)[)\]])?",
+    re.I,
 )
 
 
@@ -53,7 +66,9 @@ class Heading:
         match = _STATION.fullmatch(self.text)
         word = re.sub(r"[\W_]+", " ", match["word"]).strip().lower() if match else ""
         explicit = match and (match["unit"] or re.search(r"[=@]|\bat\b", match["word"]))
-        named = match and word in _WORDS["c"] | {"x"} and (word == "x" or match["word"][-1] in "_ (")
+        named = (
+            match and word in _WORDS["c"] | {"x"} and (word == "x" or match["word"][-1] in "_ (")
+        )
         return match if explicit or named or not word else None
 
 
@@ -85,13 +100,17 @@ class Table:
             if matches := list(filter(test, self.headings)):
                 if len(matches) > 1 and near is None:
                     numbers = " or ".join(str(h.index + 1) for h in matches)
-                    raise InputError(f"several columns are called {wanted!r}; give its number, {numbers}")
+                    raise InputError(
+                        f"several columns are called {wanted!r}; give its number, {numbers}"
+                    )
                 return nearest_left(matches, near) if near else matches[0]
         raise InputError(f"there is no column {wanted!r}; {self.listing()}")
 
     def listing(self) -> str:
         titled = [f"{h.index + 1} {shown(h.text)}" for h in self.headings if h.text]
-        return "the columns are " + ", ".join(titled[:20]) if titled else "the columns have no titles"
+        return (
+            "the columns are " + ", ".join(titled[:20]) if titled else "the columns have no titles"
+        )
 
 
 def nearest_left(headings: list[Heading], of: Heading) -> Heading:
@@ -164,7 +183,9 @@ def _fit(text: str, role: str) -> int:
         return 2
     if words & _OTHER_THINGS or len(name) > 45:
         return 0
-    known = _WORDS[role] - _NOT_IN_PHRASES | ({"fraction"} if role == "t" and "day" in words else set())
+    known = _WORDS[role] - _NOT_IN_PHRASES | (
+        {"fraction"} if role == "t" and "day" in words else set()
+    )
     return int(bool(words & known))
 
 
@@ -180,5 +201,9 @@ def _score(row: Sequence[Any]) -> int:
 
 def _rank(row: Sequence[Any], usual: set[int]) -> tuple[bool, int, int]:
     """A header spans the data's columns, names them, and is more than a row of units."""
-    titles = [k for k in _filled(row) & usual if not re.fullmatch(rf"[(\[]?(?:{_UNIT})[)\]]?", tidy(row[k]), re.I)]
+    titles = [
+        k
+        for k in _filled(row) & usual
+        if not re.fullmatch(rf"[(\[]?(?:{_UNIT})[)\]]?", tidy(row[k]), re.I)
+    ]
     return len(titles) >= min(2, len(usual) - 1), _score(row), len(titles)

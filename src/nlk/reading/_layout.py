@@ -76,7 +76,10 @@ def arrange(table: Table, choices: Choices, file_name: str) -> list[Series]:
 
 def _sample(table: Table, heading: Heading) -> list[Any]:
     rows, k = table.sheet.rows, heading.index
-    picked = [*rows[table.first : table.first + 300], *rows[table.first + 300 :: 1 + len(rows) // 5000]]
+    picked = [
+        *rows[table.first : table.first + 300],
+        *rows[table.first + 300 :: 1 + len(rows) // 5000],
+    ]
     return [row[k] for row in picked if k < len(row)]
 
 
@@ -98,7 +101,9 @@ def _named(table: Table, headings: list[Heading], role: str, required: bool = Tr
     if len(found) == 1 or not (found or required):
         return found[0] if found else None
     what = {"x": "distance", "t": "time", "c": "concentration"}[role]
-    problem = f"{' and '.join(map(str, found[:6]))} could each be" if found else "no column is named as"
+    problem = (
+        f"{' and '.join(map(str, found[:6]))} could each be" if found else "no column is named as"
+    )
     raise InputError(f"{problem} the {what}; name it with --{role}-column: {table.listing()}")
 
 
@@ -110,7 +115,9 @@ def _is_side_table(table: Table, x: Heading, choices: Choices) -> bool:
     return bool(sparse and not np.isin(choices.stations, values).any())
 
 
-def _time_columns(table: Table, filled: list[Heading], choices: Choices, c: Heading) -> list[Heading]:
+def _time_columns(
+    table: Table, filled: list[Heading], choices: Choices, c: Heading
+) -> list[Heading]:
     if len(choices.t_columns) > 2:
         raise InputError("give one column of time, or two: the date's and the clock time's")
     if choices.t_columns:
@@ -134,7 +141,9 @@ def _time_columns(table: Table, filled: list[Heading], choices: Choices, c: Head
 
 
 def _has_clock(table: Table, heading: Heading) -> bool:
-    return any(re.search(r"\d:\d", str(cell).removesuffix(" 00:00:00")) for cell in _sample(table, heading))
+    return any(
+        re.search(r"\d:\d", str(cell).removesuffix(" 00:00:00")) for cell in _sample(table, heading)
+    )
 
 
 def _stations_in_titles(table: Table, columns: list[Heading], choices: Choices) -> list[Any]:
@@ -144,7 +153,9 @@ def _stations_in_titles(table: Table, columns: list[Heading], choices: Choices) 
     marks = decimal_marks([*cells, *_sample(table, columns[0])])
     values = parse_numbers(cells, [line] * len(cells), choices.decimal, marks).values
     numbered = np.array_equal(values, np.arange(len(values)) + (values[0] > 0))
-    if np.isnan(values).any() or (numbered and not any(m["unit"] or "=" in m["word"] for m in matches)):
+    if np.isnan(values).any() or (
+        numbered and not any(m["unit"] or "=" in m["word"] for m in matches)
+    ):
         raise InputError(
             f"the titles {', '.join(map(str, columns[:6]))} look like labels, not distances; give "
             "each column (--c-column) with its distance (--station)"

@@ -90,7 +90,10 @@ def parse_numbers(
         _store(column, row, digits, next(iter(marks)))
         if used not in marks:
             column.remark = f"read {shown(cells[row])} as {column.values[row]:g}"
-    if len(units) == 1 and len(rows := next(iter(units.values()))) > np.isfinite(column.values).sum() / 2:
+    if (
+        len(units) == 1
+        and len(rows := next(iter(units.values()))) > np.isfinite(column.values).sum() / 2
+    ):
         column.unit = next(iter(units))
     else:
         for rows in units.values():

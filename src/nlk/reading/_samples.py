@@ -36,10 +36,14 @@ class Extractor:
     def __init__(self, table: Table, choices: Choices) -> None:
         self.table, self.choices = table, choices
         self.rows, self.lines = table.sheet.rows[table.first :], table.sheet.lines[table.first :]
-        self.marks = decimal_marks(cell for row in self.rows[:: 1 + len(self.rows) // 2000] for cell in row)
+        self.marks = decimal_marks(
+            cell for row in self.rows[:: 1 + len(self.rows) // 2000] for cell in row
+        )
         self.notes: list[str] = []
         self.used = np.zeros(len(self.rows), bool)
-        self.comment = np.array([bool(row) and str(row[0]).lstrip()[:1] == "#" for row in self.rows], bool)
+        self.comment = np.array(
+            [bool(row) and str(row[0]).lstrip()[:1] == "#" for row in self.rows], bool
+        )
 
     def samples(self, series: Series) -> Samples:
         t, stamps = self._times(series.t)
@@ -60,7 +64,9 @@ class Extractor:
         present = np.array([np.isfinite(p.values) | p.censored for p in parts.values()])
         for heading, column in parts.items():
             # Beside other values, a garbled cell is a slip of the hand, and not part of a note.
-            wrong = column.garbled + ([] if column is c else np.flatnonzero(column.censored).tolist())
+            wrong = column.garbled + (
+                [] if column is c else np.flatnonzero(column.censored).tolist()
+            )
             for row in sorted(wrong):
                 if present[:, row].any() and not self.comment[row]:
                     raise InputError(
@@ -71,7 +77,11 @@ class Extractor:
         self._check_shape(keep, series)
         self._fill_limits(series.c, c, keep)
         self.used |= keep
-        found = {"x": series.x_unit or x.unit, "t": t.unit or series.t[-1].unit, "c": series.c_unit or c.unit}
+        found = {
+            "x": series.x_unit or x.unit,
+            "t": t.unit or series.t[-1].unit,
+            "c": series.c_unit or c.unit,
+        }
         place = f"x from {series.x}" if isinstance(series.x, Heading) else f"x = {series.x:g}"
         times = " and ".join(map(str, series.t))
         self.notes.append(f"{keep.sum():,} samples: {place}, t from {times}, c from {series.c}")
@@ -87,18 +97,26 @@ class Extractor:
         """The notes, with the rows that were skipped. Call it after reading every series."""
         sheet, header = self.table.sheet, self.table.header
         top = [k for k in range(self.table.first) if k != header]
-        groups = {"above the data": top, "without a sample": np.flatnonzero(~self.used) + self.table.first}
+        groups = {
+            "above the data": top,
+            "without a sample": np.flatnonzero(~self.used) + self.table.first,
+        }
         notes = list(dict.fromkeys(self.notes))
         for why, rows in groups.items():
             if skipped := [k for k in rows if any(map(tidy, sheet.rows[k]))]:
                 texts = (" ".join(filter(None, map(tidy, sheet.rows[k]))) for k in skipped)
-                examples = [f"line {sheet.lines[k]} {shown(text)}" for k, text in zip(skipped[:3], texts, strict=False)]
+                examples = [
+                    f"line {sheet.lines[k]} {shown(text)}"
+                    for k, text in zip(skipped[:3], texts, strict=False)
+                ]
                 more = ", ..." * (len(skipped) > 3)
                 notes.append(f"skipped {len(skipped):,} row(s) {why}: {', '.join(examples)}{more}")
         return notes
 
     def _numbers(self, heading: Heading) -> Column:
-        column = parse_numbers(self.table.cells(heading), self.lines, self.choices.decimal, self.marks)
+        column = parse_numbers(
+            self.table.cells(heading), self.lines, self.choices.decimal, self.marks
+        )
         self.notes += [column.remark] * bool(column.remark)
         return column
 
@@ -114,7 +132,9 @@ class Extractor:
                 # Field sheets give a date only when it changes.
                 stamps.dates[row] = date = days.dates[row] or (date if is_missing(cell) else "")
                 if not date and np.isfinite(stamps.clock[row]):
-                    raise InputError(f"line {self.lines[row]}: {shown(cell)} in {headings[0]} is no date")
+                    raise InputError(
+                        f"line {self.lines[row]}: {shown(cell)} in {headings[0]} is no date"
+                    )
         return Column(stamps.clock, np.zeros(len(cells), bool), stamps.garbled, "s"), stamps
 
     def _weights(self, parts: dict[Heading, Column]) -> Array:
@@ -125,7 +145,9 @@ class Extractor:
                 values = self._numbers(heading := self.table.find(name)).values
                 valid = values >= 0 if power > 0 else values > 0
                 if (bad := np.flatnonzero(sampled & ~valid)).size:
-                    raise InputError(f"line {self.lines[bad[0]]}: {heading} needs a positive number")
+                    raise InputError(
+                        f"line {self.lines[bad[0]]}: {heading} needs a positive number"
+                    )
                 weight *= np.where(valid, values, np.median(values[valid])) ** power
         return weight
 
@@ -138,7 +160,9 @@ class Extractor:
         cells = self.table.cells(heading)
         restarts = np.r_[True, np.diff(t[timed]) < 0]
         if (odd := timed[~stated & (restarts | [not is_missing(cells[k]) for k in timed])]).size:
-            raise InputError(f"line {self.lines[odd[0]]}: {heading} gives no distance for this sample")
+            raise InputError(
+                f"line {self.lines[odd[0]]}: {heading} gives no distance for this sample"
+            )
         x[timed] = x[timed[stated]][np.cumsum(stated) - 1]
         self.notes.append(f"empty cells of {heading} take the value above them")
 
@@ -154,13 +178,19 @@ class Extractor:
     def _check_shape(self, keep: Any, series: Series) -> None:
         """Refuse rows whose cells may have slipped into the wrong columns."""
         table, separator = self.table, self.table.sheet.separator
-        titles = [] if table.header is None else [tidy(cell).lower() for cell in table.sheet.rows[table.header]]
+        titles = (
+            []
+            if table.header is None
+            else [tidy(cell).lower() for cell in table.sheet.rows[table.header]]
+        )
         last = np.flatnonzero(keep).max(initial=0)
         for row in np.flatnonzero(~keep[:last] & ~self.comment[:last])[:2000]:
             if is_header(self.rows[row]):
                 again = [tidy(cell).lower() for cell in self.rows[row]]
                 if again != titles or not isinstance(series.x, Heading):
-                    raise InputError(f"line {self.lines[row]} starts another table; put each in its own file")
+                    raise InputError(
+                        f"line {self.lines[row]} starts another table; put each in its own file"
+                    )
         if separator not in ("commas", "spaces") or not keep.any():
             return
         lengths = np.array([len(row) for row in self.rows])
@@ -169,7 +199,11 @@ class Extractor:
             cells = self.rows[row]
             short = separator == "spaces" and len(cells) < np.median(lengths[keep][:999])
             if short or any(map(is_value, cells[width:])):
-                cause = "unquoted decimal commas" if separator == "commas" else "an empty cell, or spaces within one"
+                cause = (
+                    "unquoted decimal commas"
+                    if separator == "commas"
+                    else "an empty cell, or spaces within one"
+                )
                 raise InputError(
                     f"line {self.lines[row]} has {len(cells)} cells, where {width} are expected; "
                     f"the cause may be {cause}. Save the table with semicolons or tabs"

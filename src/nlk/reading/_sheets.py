@@ -114,7 +114,9 @@ def _xls(data: bytes, wanted: str | int | None) -> Iterator[Sheet]:
         if cell.ctype == xlrd.XL_CELL_DATE:
             stamp = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return stamp.time() if cell.value < 1 else stamp
-        return {xlrd.XL_CELL_ERROR: "#N/A", xlrd.XL_CELL_BOOLEAN: "true or false"}.get(cell.ctype, cell.value)
+        return {xlrd.XL_CELL_ERROR: "#N/A", xlrd.XL_CELL_BOOLEAN: "true or false"}.get(
+            cell.ctype, cell.value
+        )
 
     for name in _pick(book.sheet_names(), wanted):
         yield _sheet(name, [list(map(value, row)) for row in book.sheet_by_name(name).get_rows()])

@@ -47,7 +47,10 @@ class Stamps:
 def looks_like_stamps(cells: Sequence[Any]) -> bool:
     """Whether most of the first cells are dates or clock times."""
     sample = [cell for cell in cells[:200] if not is_missing(cell)]
-    return sum(isinstance(c, STAMPS) or bool(_STAMP.fullmatch(tidy(c))) for c in sample) > len(sample) / 2
+    return (
+        sum(isinstance(c, STAMPS) or bool(_STAMP.fullmatch(tidy(c))) for c in sample)
+        > len(sample) / 2
+    )
 
 
 def parse_stamps(cells: Sequence[Any], lines: Sequence[int], minutes_first: bool = False) -> Stamps:
@@ -78,7 +81,9 @@ def parse_stamps(cells: Sequence[Any], lines: Sequence[int], minutes_first: bool
     stamps.zoned = any(zones)
     if stamps.dated:
         stamps.garbled += [k for k in np.flatnonzero(stamps.clock >= 0) if not stamps.dates[k]]
-        impossible = {text for text in set(stamps.dates) if all(_day(text, o) is None for o in ORDERS)}
+        impossible = {
+            text for text in set(stamps.dates) if all(_day(text, o) is None for o in ORDERS)
+        }
         for row in [k for k, text in enumerate(stamps.dates) if text in impossible]:
             stamps.garbled.append(row)
             stamps.dates[row] = ""

@@ -26,7 +26,9 @@ def decode(data: bytes) -> tuple[str, str]:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:4000]
     for start, name in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if not encoding and head[start::2].count(0) > len(head) / 3 > 10 * head[1 - start :: 2].count(0):
+        if not encoding and head[start::2].count(0) > len(head) / 3 > 10 * head[
+            1 - start :: 2
+        ].count(0):
             encoding = name
     try:
         text = data.decode(encoding or "utf-8")
@@ -34,7 +36,10 @@ def decode(data: bytes) -> tuple[str, str]:
         if encoding:
             raise InputError(f"it is marked as {encoding}, but is cut short or damaged") from None
         # Digits are the same in every code page, so a wrong guess can only garble a label.
-        text, encoding = data.decode("cp1252", "replace"), "a legacy code page, read as Windows-1252"
+        text, encoding = (
+            data.decode("cp1252", "replace"),
+            "a legacy code page, read as Windows-1252",
+        )
     text = text.rstrip("\0")
     if "\0" in text:
         raise InputError("it holds binary data, not a table")
@@ -46,10 +51,14 @@ def decode(data: bytes) -> tuple[str, str]:
 def split(text: str) -> tuple[list[list[str]], list[int], str]:
     """The rows, the line on which each starts, and the name of the separator."""
     lines = text.split("\n")
-    sample = [line for line in lines[:300] + lines[300 :: max(1, len(lines) // 100)] if line.strip()]
+    sample = [
+        line for line in lines[:300] + lines[300 :: max(1, len(lines) // 100)] if line.strip()
+    ]
     if sum(bool(re.fullmatch(r'"[^"]*[,;\t][^"]*"', line)) for line in sample) > len(sample) / 2:
         # A spreadsheet that saw one column has put each whole line in quotes.
-        return split("\n".join(re.sub(r'^"(.*)"$', r"\1", line).replace('""', '"') for line in lines))
+        return split(
+            "\n".join(re.sub(r'^"(.*)"$', r"\1", line).replace('""', '"') for line in lines)
+        )
     separator = _separator(sample)
     if separator == " ":
         return _split_at_spaces(lines), list(range(1, len(lines) + 1)), _NAMES[separator]

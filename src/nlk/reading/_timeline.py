@@ -26,18 +26,24 @@ def timeline(series: list[Samples], timing: Timing) -> tuple[Array, Any, list[st
     """The times of all samples in turn, a mask of those in the window, and notes."""
     kinds = {(s.dates is not None, any(s.dates or ()), s.zoned) for s in series}
     if len(kinds) > 1:
-        raise InputError("the curves state time in different ways: numbers, clock times, dates or zones")
+        raise InputError(
+            "the curves state time in different ways: numbers, clock times, dates or zones"
+        )
     t = np.concatenate([s.t for s in series])
     if series[0].dates is None:
         if timing.origin is not None:
-            raise InputError(f"the times are plain numbers, so {timing.origin!r} cannot be their origin")
+            raise InputError(
+                f"the times are plain numbers, so {timing.origin!r} cannot be their origin"
+            )
         return t, _window(t, *(_number(n, getattr(timing, n)) for n in ("start", "end"))), []
 
     stamps = Stamps(t, [date for s in series for date in s.dates or ()], zoned=series[0].zoned)
     notes = []
     if not stamps.dated:
         stamps.clock = np.concatenate([_past_midnight(s) for s in series])
-        notes += ["clock times that fall back were taken to pass midnight"] * bool((stamps.clock > t).any())
+        notes += ["clock times that fall back were taken to pass midnight"] * bool(
+            (stamps.clock > t).any()
+        )
     # Two-digit years lead only in dates with hyphens, unless the user says so.
     hyphens = any("-" in date for date in set(stamps.dates))
     orders = [timing.date_order] if timing.date_order else ORDERS[: 2 + hyphens]
@@ -50,7 +56,10 @@ def timeline(series: list[Samples], timing: Timing) -> tuple[Array, Any, list[st
             + (f" under {timing.date_order!r}" if timing.date_order else "")
         )
     (order, (times, keep, origin)), *others = readings.items()
-    if any(not (np.array_equal(times, other[0]) and np.array_equal(keep, other[1])) for _, other in others):
+    if any(
+        not (np.array_equal(times, other[0]) and np.array_equal(keep, other[1]))
+        for _, other in others
+    ):
         raise InputError(
             f"dates such as {example!r} can be read as {' or '.join(readings)}, and it changes the "
             "times; say which (--date-order)"
@@ -75,9 +84,13 @@ def _reading(stamps: Stamps, timing: Timing, order: str, elapsed: bool) -> Any:
             continue
         given = parse_stamps([value], [0])
         if np.isnan(given.clock[0]):
-            raise InputError(f"the {name} {value!r} is no date or clock time, such as 2024-05-17 14:30")
+            raise InputError(
+                f"the {name} {value!r} is no date or clock time, such as 2024-05-17 14:30"
+            )
         if given.zoned != stamps.zoned or (given.dated and not stamps.dated):
-            raise InputError(f"write the {name} {value!r} as the file does: with a date or zone, or without")
+            raise InputError(
+                f"write the {name} {value!r} as the file does: with a date or zone, or without"
+            )
         if (moment := given.seconds(order)) is None:
             return None
         # A clock time means its first occurrence from the first sample's day on.

@@ -82,7 +82,9 @@ def comparison_figure(comparison: "Comparison") -> Any:
     curves, stations, level = best.curves, _shown(best.curves), best._log_measure.level
     figure, axes = panels(len(stations), 2)
     times = np.array([_smooth_times(curves.t[curves.x == x]) for x in stations])
-    lines = {name: fit.predict(stations[:, None], times) for name, fit in comparison.results.items()}
+    lines = {
+        name: fit.predict(stations[:, None], times) for name, fit in comparison.results.items()
+    }
     for row, x in enumerate(stations):
         here = curves.x == x
         for axis, shift in zip(axes[row], (0.0, level), strict=True):
@@ -103,13 +105,19 @@ def _shown(curves: Curves) -> Array:
 
 def _smooth_times(t: Array) -> Array:
     """Dense everywhere, and denser where the samples are."""
-    return np.sort(np.r_[np.linspace(t.min(), t.max(), 200), np.quantile(t, np.linspace(0, 1, 200))])
+    return np.sort(
+        np.r_[np.linspace(t.min(), t.max(), 200), np.quantile(t, np.linspace(0, 1, 200))]
+    )
 
 
 def _samples(axis: Any, curves: Curves, here: Any, train: Any, values: Array) -> None:
     groups = (
         ("trained on", train & ~curves.censored, {"marker": "o", "color": "#222222"}),
-        ("not trained on", ~train & ~curves.censored, {"marker": "o", "color": "#777777", "mfc": "none"}),
+        (
+            "not trained on",
+            ~train & ~curves.censored,
+            {"marker": "o", "color": "#777777", "mfc": "none"},
+        ),
         ("below this limit", curves.censored, {"marker": "v", "color": "#999999"}),
     )
     for name, rows, style in groups:
@@ -132,10 +140,14 @@ def _log_axis(axis: Any, curves: Curves, level: float) -> None:
 
 def _label_row(axes: Any, curves: Curves, x: float, names: tuple[str, ...]) -> None:
     for axis, name in zip(axes, names, strict=True):
-        axis.set(xlabel=label("t", curves.units.get("t")), ylabel=label(name, curves.units.get("c")))
+        axis.set(
+            xlabel=label("t", curves.units.get("t")), ylabel=label(name, curves.units.get("c"))
+        )
     axes[0].set_title(label(f"x = {x:g}", curves.units.get("x")), loc="left")
 
 
 def _legend(figure: Any, axes: Any) -> None:
-    entries = {n: h for axis in axes for h, n in zip(*axis.get_legend_handles_labels(), strict=True)}
+    entries = {
+        n: h for axis in axes for h, n in zip(*axis.get_legend_handles_labels(), strict=True)
+    }
     figure.legend(entries.values(), entries, loc="outside upper center", ncols=5, frameon=False)

@@ -29,7 +29,9 @@ def write_fit_report(result: FitResult, path: Path) -> None:
         page.text(note)
     if kernel := fit_figures.kernel_figure(result):
         page.heading("Kernel")
-        page.figure(kernel, "What the model learned. Rates of jumps are those at the reference time.")
+        page.figure(
+            kernel, "What the model learned. Rates of jumps are those at the reference time."
+        )
 
     page.heading("Mass recovery and arrival times")
     page.table(_text.station_table(result))

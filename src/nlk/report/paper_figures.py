@@ -20,7 +20,10 @@ def mesh(run: Run) -> Any:
     axes[0, 1].vlines(edges[0], 0, 1, "k", lw=0.3)
     axes[0, 1].hlines(edges[1], 0, 3 * UNIT, "k", lw=0.3)
     tip, half = (1 + run.settings["medium"]["fraction"]) / 2, min(12 / ny, 0.5)
-    axes[0, 1].set(xlim=(UNIT / 2 - half, UNIT / 2 + half), ylim=(max(tip - 1.5 * half, 0), min(tip + half / 2, 1)))
+    axes[0, 1].set(
+        xlim=(UNIT / 2 - half, UNIT / 2 + half),
+        ylim=(max(tip - 1.5 * half, 0), min(tip + half / 2, 1)),
+    )
     axes[0, 1].set(xlabel="x", aspect="equal")
     return figure
 
@@ -53,7 +56,10 @@ def msd(run: Run) -> Any:
 def density(run: Run, outcomes: list[Outcome]) -> Any:
     figure, axes = panels(1, 1, 3.4)
     axis, row = axes[0, 0], int(np.abs(run.plume.times - 72).argmin())
-    for window, colour, name in ((1, "#bbbbbb", "particles, m = 1"), (WINDOW, "k", f"m = {WINDOW}")):
+    for window, colour, name in (
+        (1, "#bbbbbb", "particles, m = 1"),
+        (WINDOW, "k", f"m = {WINDOW}"),
+    ):
         profile = run.plume.density(window)[row]
         axis.stairs(profile, UNIT * np.arange(len(profile) + 1), color=colour, lw=1.4, label=name)
     x = UNIT * (np.arange(120) + 0.5)
@@ -98,7 +104,9 @@ def errors(groups: dict[str, list[Outcome]]) -> Any:
             axis.axvline(x, color="#eeeeee", lw=8)
         for outcome in outcomes:
             name = outcome.trial.model
-            axis.semilogy(STATIONS, outcome.by_location, "o-", ms=4, color=COLOURS[name], label=name)
+            axis.semilogy(
+                STATIONS, outcome.by_location, "o-", ms=4, color=COLOURS[name], label=name
+            )
         axis.set(xlabel="x", title=title)
     axes[0, 0].set_ylabel("MSE over all times")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
@@ -107,7 +115,9 @@ def errors(groups: dict[str, list[Outcome]]) -> Any:
 
 def _three_cells(axis: Any, run: Run) -> Any:
     medium = run.settings["medium"]
-    field = np.asarray(media.inclusions((3, 1), medium["cells_per_unit"], fraction=medium["fraction"]))
+    field = np.asarray(
+        media.inclusions((3, 1), medium["cells_per_unit"], fraction=medium["fraction"])
+    )
     axis.imshow(field.T, "gray", vmin=-1.5, vmax=1, origin="lower", extent=(0, 3 * UNIT, 0, 1))
     axis.set(xlabel="x", ylabel="y", xlim=(0, 3 * UNIT), ylim=(0, 1))
     axis.spines[["top", "right"]].set_visible(True)

@@ -15,7 +15,7 @@ from nlk.parallel import fingerprint
 from nlk.reading import read_array
 from nlk.simulation._schema import read_settings
 from nlk.transport import Injection
-from nlk.transport._kernel import check_seed, check_stations, check_times, check_time_step
+from nlk.transport._kernel import check_seed, check_stations, check_time_step, check_times
 from nlk.transport._plume import check_window
 
 
@@ -71,7 +71,9 @@ def load_case(case: Any) -> Case:
     else:
         arrays["conductivity"] = media.inclusions(**own)
         # Equal inclusions are mirror-symmetric, so one column of unit cells gives the exact flow.
-        if not (own["variance"] or settings["flow"]["full_grid"] or isinstance(medium["porosity"], str)):
+        if not (
+            own["variance"] or settings["flow"]["full_grid"] or isinstance(medium["porosity"], str)
+        ):
             tiles, across = own["units"]
             arrays["conductivity"] = media.inclusions(**{**own, "units": (1, across)})
     nx, ny = (arrays.get("conductivity") or arrays["vx"]).shape
@@ -82,7 +84,9 @@ def load_case(case: Any) -> Case:
         check_porosity(medium["porosity"], (nx, ny))
     for name, shape in (("vy", (nx, ny + 1)), ("porosity", (nx, ny))):
         if name in arrays and arrays[name].shape != shape:
-            raise InputError(f"{name} must have shape {shape} on this grid, not {arrays[name].shape}")
+            raise InputError(
+                f"{name} must have shape {shape} on this grid, not {arrays[name].shape}"
+            )
 
     cell = output["cell"]
     if cell is None:

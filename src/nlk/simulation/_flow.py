@@ -18,7 +18,11 @@ def case_flow(case: Case, team: Team, saved: Path | None, progress: bool) -> Flo
     """The flow of a case. A solved one is written to `saved`, or read back if it is there."""
     arrays, options = case.arrays, case.settings["flow"]
     size = case.size[0] / case.tiles, case.size[1]
-    porosity = _shared(arrays["porosity"], team) if "porosity" in arrays else case.settings["medium"]["porosity"]
+    porosity = (
+        _shared(arrays["porosity"], team)
+        if "porosity" in arrays
+        else case.settings["medium"]["porosity"]
+    )
     extras: dict[str, Any] = {}
     if saved and "conductivity" in arrays and (about := team.first(lambda: _about(saved, case))):
         with team.together():

@@ -52,7 +52,9 @@ class Run:
             "settings": self.settings,
             "summary": self.summary,
             "plume": {field.name: getattr(self.plume, field.name) for field in fields(self.plume)},
-            "curves": {name: storage.curves_to_tree(curves) for name, curves in self.curves.items()},
+            "curves": {
+                name: storage.curves_to_tree(curves) for name, curves in self.curves.items()
+            },
             "pathlines": {
                 "vertices": np.concatenate([np.empty((0, 3)), *self.pathlines]),
                 "lengths": np.array([len(line) for line in self.pathlines], np.int64),
@@ -64,7 +66,9 @@ class Run:
         summary = self.summary
         names = ("effective_conductivity", "velocity", "msd_exponent")
         numbers = {name: summary[name] for name in names if np.isfinite(summary[name] or np.nan)}
-        fates = ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in summary["status"].items() if n)
+        fates = ", ".join(
+            f"{n:,} {name.replace('_', ' ')}" for name, n in summary["status"].items() if n
+        )
         lines = [f"{name.replace('_', ' ')}: {value:.6g}" for name, value in numbers.items()]
         return "\n".join([*lines, f"particles at t = {self.plume.times[-1]:g}: {fates}"])
 
@@ -92,7 +96,11 @@ def simulate(
     team.agree("case and output folder", loaded.settings, str(output))
     _check_size(loaded, team, threads)
     with ExitStack() as stack:
-        folder = None if output is None else team.first(lambda: stack.enter_context(storage.claim(output)))
+        folder = (
+            None
+            if output is None
+            else team.first(lambda: stack.enter_context(storage.claim(output)))
+        )
         flow = case_flow(loaded, team, folder / "flow.h5" if folder else None, progress)
         seconds = {"flow": time.monotonic() - began}
         plume, lines = _transport(loaded, flow, team, folder, threads, progress)
@@ -140,7 +148,9 @@ def _transport(
     return plume, lines
 
 
-def _collect(case: Case, flow: Flow, plume: Plume, lines: list[Array], seconds: dict[str, float]) -> Run:
+def _collect(
+    case: Case, flow: Flow, plume: Plume, lines: list[Array], seconds: dict[str, float]
+) -> Run:
     output, curves = case.settings["output"], {}
     if np.size(output["stations"]):
         curves["resident"] = plume.curves(output["stations"], output["window"])

@@ -71,7 +71,9 @@ class Tracker:
             raise InputError(f"threads must be at most {_MOST_THREADS}, not {threads}")
         planes = check_stations("plane", planes, flow.extent[0])
         seed = check_seed(seed)
-        return cls(flow, times, planes, float(diffusion), time_step, seed, bool(backward), int(threads))
+        return cls(
+            flow, times, planes, float(diffusion), time_step, seed, bool(backward), int(threads)
+        )
 
     def run(self, start: Array, first_id: int = 0, **outputs: Any) -> Ends:
         """Track particles whose positions passed `check_positions`, into the given arrays."""

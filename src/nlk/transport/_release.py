@@ -112,7 +112,9 @@ def release(
             bar.update(count)
             now = time.monotonic()
             seconds, due = team.gather((now - began, now - saved >= checkpoint_seconds))[0]
-            batch = int(np.clip(batch * _ROUND_SECONDS / seconds, 1, min(8 * batch, _LARGEST_BATCH)))
+            batch = int(
+                np.clip(batch * _ROUND_SECONDS / seconds, 1, min(8 * batch, _LARGEST_BATCH))
+            )
             if checkpoint is not None and due and done < particles:
                 _save(team, checkpoint, identity, table[:done], tallies)
                 saved = time.monotonic()
