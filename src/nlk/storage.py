@@ -196,7 +196,7 @@ def _write_group(group: Any, tree: Mapping[str, Any]) -> None:
 
 
 def _read_group(group: Any) -> dict[str, Any]:
-    marks = ("nlk_kind", "format_version", "nlk_version")
+    marks = ("nlk_kind", "format_version", "nlk_version") if group.name == "/" else ()
     tree = {name: json.loads(text) for name, text in group.attrs.items() if name not in marks}
     for name, item in group.items():
         tree[name] = _read_group(item) if isinstance(item, h5py.Group) else item[()]

@@ -24,7 +24,9 @@ from nlk.parallel import Team, spread
 from nlk.reading import as_curves
 
 DEFAULT_MODELS = tuple(name for name in NAMES if "+" not in name)
-_MARGIN = 1.1  # a simpler model wins unless its validation error is more than this times the least
+_MARGIN = 1.1  # validation errors within this factor of the least are a tie
+_DECISIVE = 10.0  # the gain in AIC for which a tie goes to the less simple model
+_NEGLIGIBLE = 1e-3  # an error, as a share of the curves' range, that no larger model need improve
 _FOLDS, _BLOCKS = 4, 16
 _COMMON = ("v", "mass", "height", "recovery", "duration", "background", "decay", "retardation")
 
@@ -36,7 +38,8 @@ class Comparison:
     Attributes
     ----------
     best
-        The simplest converged model whose validation error is within 10% of the least.
+        The converged model of least validation error. Errors within 10% of it are a tie, which
+        goes to the simplest model whose AIC is within 10 of the least among them.
     results, validation
         Each model's `FitResult` and validation RMSE, with the least error first.
     failures
@@ -131,9 +134,10 @@ def compare(
     if not fits:
         raise InputError(next(iter(failures.values())))
     ranked = sorted(fits, key=lambda name: fits[name][1])
-    results, errors = ({name: fits[name][k] for name in ranked} for k in (0, 1))
-    best, verdict = _choose(results, errors)  # type: ignore[arg-type]
-    return Comparison(best, results, errors, failures, method, verdict)  # type: ignore[arg-type]
+    results = {name: fits[name][0] for name in ranked}
+    errors = {name: fits[name][1] for name in ranked}
+    best, verdict = _choose(results, errors, across_stations=len(folds) == 1)
+    return Comparison(best, results, errors, failures, method, verdict)
 
 
 def _share_options(data: Data, names: list[str], options: Options) -> dict[str, Options]:
@@ -214,21 +218,30 @@ def _predict(data: Data, name: str, options: Options, kept: Curves, hidden: Curv
     return learned.problem.experiment.evaluate(learned.values, hidden.x, hidden.t)[0]
 
 
-def _choose(results: dict[str, FitResult], errors: dict[str, float]) -> tuple[str, str]:
+def _choose(
+    results: dict[str, FitResult], errors: dict[str, float], across_stations: bool
+) -> tuple[str, str]:
     candidates = [name for name in NAMES if name in results and results[name].converged]
     if not candidates:
         return next(iter(results)), "No model converged: do not rely on any of these fits."
+    if not across_stations:  # a network fills gaps well, and knows nothing of other places
+        candidates = [name for name in candidates if name != NEURAL] or candidates
     least = min(candidates, key=errors.__getitem__)
-    # Differences under a thousandth of the curves' range are no reason for a larger model.
     first = results[least]
     scale = first._log_measure if first.options["loss"] == "log" else Measure()
-    limit = max(_MARGIN * errors[least], 1e-3 * np.ptp(scale(first.curves.c[first.train])))
-    best = next(name for name in candidates if errors[name] <= limit)
+    negligible = _NEGLIGIBLE * np.ptp(scale(first.curves.c[first.train]))
+    tied = [name for name in candidates if errors[name] <= max(_MARGIN * errors[least], negligible)]
+    aic = min((results[name].aic for name in tied if name != NEURAL), default=np.inf)
+    best = next(n for n in tied if errors[n] <= negligible or results[n].aic <= aic + _DECISIVE)
+
     if best == "classical":
         return best, "Best: classical. The classical model is enough: none predicts clearly better."
     verdict = f"Best: {best}."
-    if "classical" in errors:
-        verdict += f" Its validation error is {errors[best] / errors['classical']:.0%} of the classical model's."
-    if best != least:
-        verdict += f" {least} has a smaller one, but is not clearly better, and is less simple."
+    if errors.get("classical"):
+        share = errors[best] / errors["classical"]
+        verdict += f" Its validation error is {share:.0%} of the classical model's."
+    if others := [name for name in tied if name != best]:
+        verdict += f" It ties with {', '.join(others)}; AIC and simplicity decided."
+    if NEURAL in errors and NEURAL not in candidates and errors[NEURAL] < errors[best]:
+        verdict += " The network is passed over: nothing here tests it at another place."
     return best, verdict

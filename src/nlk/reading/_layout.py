@@ -186,8 +186,8 @@ def _lone_station(table: Table, choices: Choices, file_name: str) -> tuple[float
 def _untitled(table: Table, filled: list[Heading], choices: Choices, file_name: str) -> Series:
     if len(filled) == 2:
         return Series(_lone_station(table, choices, file_name)[0], filled[:1], filled[1])
-    repeats = [len(set(cells := _sample(table, h))) < len(cells) / 3 for h in filled[:2]]
-    if len(filled) == 3 and repeats == [True, False]:
+    first, second = (_sample(table, h) for h in (filled * 2)[:2])
+    if len(filled) == 3 and len(set(first)) <= min(len(first) / 3, len(set(second)) - 1):
         return Series(filled[0], filled[1:2], filled[2])
     raise InputError(
         f"its {len(filled)} columns have no titles, and are not plainly x, t, c; add a header row, or "

@@ -76,7 +76,7 @@ def parse_numbers(
         else:
             _store(column, row, digits, mark or ".")
 
-    if only_points and np.nansum(column.values % 1 > 0):
+    if only_points and (column.values > np.floor(column.values)).any():
         own.add(".")
     own.discard("")
     for row, digits in doubtful:

@@ -42,7 +42,7 @@ def write_fit_report(result: FitResult, path: Path) -> None:
 
     page.heading("Method")
     stated = {**result.options, **result.settings}
-    shown = {k: v for k, v in stated.items() if v not in (None, [], (), {}) and v is not False}
+    shown = {k: v for k, v in stated.items() if v or isinstance(v, float)}
     lines = (f"{k} = {_text.number(v) if isinstance(v, float) else v}" for k, v in shown.items())
     page.text("; ".join(lines), "verbatim")
     changes = ([label, f"{change:.2%}"] for label, change in result.refinement.items())

@@ -1,0 +1,109 @@
+"""Checks that run on every rank; test_mpi.py launches them by name."""
+
+import sys
+
+import numpy as np
+import pytest
+
+import nlk
+from nlk.parallel import Team
+
+comm = nlk.world()
+assert comm.size > 1
+
+
+def rough(shape, sigma=1.5):
+    return np.exp(sigma * np.random.default_rng(0).standard_normal(shape))
+
+
+def assert_same_flow(field, comm, **options):
+    serial = nlk.solve_darcy(field, (3, 1), 2, solver="scipy")
+    flow = nlk.solve_darcy(field, (3, 1), 2, comm=comm, **options)
+    for name in ("vx", "vy", "head"):
+        scale = np.abs(serial.head if name == "head" else serial.vx).max()
+        np.testing.assert_allclose(getattr(flow, name), getattr(serial, name), atol=1e-8 * scale, rtol=0)
+    return flow
+
+
+def assert_same_tracking(particles, comm):
+    flow = nlk.solve_darcy(rough((20, 8)), (3, 1))
+    arguments = flow, nlk.Injection(x=(0, 1)), particles, [0.5, 3]
+    options = {"planes": [2.0], "diffusion": 0.01, "seed": 7}
+    serial = nlk.release(*arguments, cell=0.5, threads=1, **options)
+    shared = nlk.release(*arguments, cell=0.5, threads=2, comm=comm, **options)
+    for name in ("start", "final", "exit_time", "status", "arrivals", "counts", "moments", "zones"):
+        np.testing.assert_array_equal(getattr(shared, name), getattr(serial, name))
+    assert len(np.unique(shared.start, axis=0)) == particles
+    paths = nlk.track(flow, serial.start, [0.5, 3], comm=comm, **options)
+    np.testing.assert_array_equal(paths.final, serial.final)
+
+
+def agreement():
+    flow = assert_same_flow(rough((30, 12)), comm)
+    assert not flow.vx.flags.writeable
+    if sys.platform == "linux":  # every rank maps the same file: one copy on the node
+        address = flow.vx.ctypes.data
+        with open("/proc/self/maps") as maps:
+            name = next(line.split()[5] for line in maps if line.startswith(f"{address:x}-"))
+        assert len(set(comm.allgather(name))) == 1
+    assert_same_flow(rough((9, 4)), comm, solver="scipy")
+    assert_same_tracking(1500, comm)
+
+
+def too_little_to_share():
+    for shape in ((1, 4), (2, 2), (5, 1)):
+        assert_same_flow(rough(shape), comm)
+    assert_same_tracking(1, comm)
+    assert nlk.spread(abs, [-1], comm) == [1]
+
+
+def subcommunicators():
+    part = comm.Split(comm.rank // 2)
+    assert_same_flow(rough((12 + comm.rank // 2, 6)), part)
+    assert_same_tracking(50 + comm.rank // 2, part)
+
+
+def several_nodes():
+    Team.nodes = [0, 0, 2]  # as if rank 2 were on a node of its own
+    assert_same_flow(rough((14, 6)), comm)
+    assert_same_tracking(900, comm)
+
+
+def hard_fields():
+    from petsc4py import PETSc
+
+    field = nlk.media.lognormal((160, 80), (32, 16), variance=9, length_scale=1)
+    assert_same_flow(np.asarray(field), comm)
+    assert_same_flow(rough((60, 40), 3), comm)
+    with pytest.raises(nlk.ConvergenceError, match="after 2 iterations"):
+        nlk.solve_darcy(field, (1, 1), comm=comm, petsc_options={"ksp_max_it": 2})
+    PETSc.Options()["mine_ksp_max_it"] = 3
+    with pytest.raises(nlk.ConvergenceError, match="after 3 iterations"):
+        nlk.solve_darcy(field, (1, 1), comm=comm, options_prefix="mine_")
+    assert_same_flow(rough((9, 9)), comm)
+    for method in ("lu", "nonsense"):
+        with pytest.raises(nlk.NlkError, match="PETSc failed"):
+            nlk.solve_darcy(field, (1, 1), comm=comm, petsc_options={"pc_type": method})
+    with pytest.raises(nlk.InputError, match="64-bit"):
+        nlk.solve_darcy(np.broadcast_to(1.0, (10**5, 10**5)), (1, 1), comm=comm)
+
+
+def errors_reach_every_rank():
+    field = np.ones((12, 3))
+    field[-1, 0] = -1  # only the last rank reads this column
+    with pytest.raises(nlk.InputError, match=r"\[11, 0\]"):
+        nlk.solve_darcy(field, (1, 1), comm=comm)
+    with pytest.raises(nlk.InputError, match="same grid"):
+        nlk.solve_darcy(np.ones((4 + comm.rank, 3)), (1, 1), comm=comm)
+    with pytest.raises((ZeroDivisionError, nlk.NlkError), match="division"):
+        nlk.spread(lambda k: 1 / (k - 4), range(9), comm)
+    assert nlk.spread(abs, range(-3, 2), comm) == [3, 2, 1, 0, 1]
+
+
+def spe10():
+    flow = nlk.solve_darcy(nlk.read_array(sys.argv[2]), (2500, 50), comm=comm)
+    assert flow.effective_conductivity == pytest.approx(123.478, abs=5e-4)
+
+
+globals()[sys.argv[1]]()
+print("passed")

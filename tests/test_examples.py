@@ -1,0 +1,73 @@
+"""The examples and the tutorial, run as a user would."""
+
+import csv
+import json
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import nlk
+
+
+@pytest.mark.parametrize("name", ["diamonds", "layers", "lognormal"])
+def test_case_files(run, root, tmp_path, name):
+    done = run("nlk", "simulate", root / "examples" / "cases" / f"{name}.toml", "-o", tmp_path)
+    assert done.returncode == 0, done.stderr
+    result = nlk.fit(tmp_path, "classical")
+    assert result.converged
+    if name == "layers":  # the mean velocity, and Taylor and Aris's coefficient
+        assert result.parameters["v"].value == pytest.approx(1.375, rel=0.01)
+        deficit = np.cumsum(np.repeat([0.5, 2, 2, 1], 250) - 1.375) / 1000
+        assert result.parameters["D"].value == pytest.approx(0.05 + np.mean(deficit**2) / 0.05, rel=0.1)
+
+
+def test_the_driver_gives_the_same_on_one_rank_and_two(run, mpiexec, root, tmp_path):
+    script = root / "examples" / "driver.py"
+    one, two = run("python", script, tmp_path / "one"), mpiexec(2, "python", "-m", "mpi4py", script, tmp_path / "two")
+    assert (one.returncode, two.returncode) == (0, 0), one.stderr + two.stderr
+    assert one.stdout.splitlines()[0] == two.stdout.splitlines()[0]
+    first, second = (json.loads((tmp_path / n / "summary.json").read_text()) for n in ("one", "two"))
+    assert first["best"] == second["best"]
+
+
+def test_the_ensemble_is_near_theory(mpiexec, root):
+    done = mpiexec(2, "python", root / "examples" / "ensemble.py", 6)
+    conductivity, dispersivity = map(float, re.findall(r": ([\d.]+)", done.stdout))
+    assert conductivity == pytest.approx(1, abs=0.15)
+    assert 0.4 < dispersivity < 1.5
+
+
+@pytest.mark.usefixtures("mpiexec")
+def test_the_slurm_template(root, tmp_path):
+    (tmp_path / "srun").write_text('#!/bin/sh\nexec mpiexec -n 2 "$@"\n')
+    (tmp_path / "srun").chmod(0o755)
+    environment = {**os.environ, "NLK_VENV": sys.prefix, "PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    arguments = [root / "examples/slurm.sh", root / "examples/cases/layers.toml", tmp_path / "out"]
+    subprocess.run(["bash", *arguments], env=environment, check=True, capture_output=True)
+    assert nlk.load_run(tmp_path / "out").summary["effective_conductivity"] == pytest.approx(1.375)
+
+
+def test_the_tutorial(root, tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(root / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    blocks = re.findall(r"```(sh|python)\n(.*?)```", (root / "docs/tutorial.md").read_text(), re.S)
+    for language, code in blocks:
+        program = ["bash", "-ec"] if language == "sh" else [sys.executable, "-c"]
+        done = subprocess.run([*program, code], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+
+    assert json.loads(Path("comparison/summary.json").read_text())["best"] == "mobile-immobile"
+    with open("prediction.csv") as file:
+        rows = np.array(list(csv.reader(file))[1:], float)
+    monkeypatch.setattr(sys, "argv", ["", "again.xlsx"])
+    truth = runpy.run_path("examples/make_spreadsheet.py")["concentration"](800, rows[:, 1])
+    np.testing.assert_allclose(rows[:, 2], truth, atol=0.02 * truth.max())
+    assert ((rows[:, 3] - 1e-9 <= truth) & (truth <= rows[:, 4] + 1e-9)).all()
