@@ -3,7 +3,7 @@ VENV := $(CURDIR)/.venv
 BIN := $(VENV)/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: setup setup-dev setup-mpi demo lint test clean
+.PHONY: setup setup-dev setup-mpi demo lint test sanitize bench bench-compare clean
 
 setup: $(VENV)/.base
 setup-dev: $(VENV)/.dev
@@ -36,6 +36,22 @@ lint: setup-dev
 
 test: setup-mpi lint
 	NLK_REQUIRE_MPI=1 $(BIN)/pytest
+
+sanitize: setup-dev
+	bash tools/sanitize.sh
+
+# `make bench SELECT=` also runs the full-size cases, which take about a quarter of an hour.
+SELECT ?= not slow
+BASELINE ?= .benchmarks/baseline.json
+BENCH = mkdir -p .benchmarks && $(BIN)/pytest bench -q -m "$(SELECT)" --benchmark-quiet
+
+bench: setup-dev
+	$(BENCH) --benchmark-json=.benchmarks/new.json
+	mv .benchmarks/new.json $(BASELINE)
+
+bench-compare: setup-dev
+	$(BENCH) --benchmark-json=.benchmarks/current.json
+	$(BIN)/python bench/compare.py $(BASELINE) .benchmarks/current.json
 
 clean:
 	rm -rf .venv build dist out

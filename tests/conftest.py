@@ -32,7 +32,7 @@ def public_data():
 def run():
     """Run a program of this environment, such as run("nlk", "fit", ...)."""
 
-    def run(program, *arguments, timeout=600, **options):
+    def run(program, *arguments, timeout=400, **options):
         command = [str(BIN / program), *map(str, arguments)]
         return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
 
@@ -46,7 +46,9 @@ def mpiexec(run):
         stop = pytest.fail if os.environ.get("NLK_REQUIRE_MPI") else pytest.skip
         stop("MPI and PETSc are not installed; run `make setup-mpi`")
 
-    def mpiexec(ranks, program, *arguments, **options):
-        return run("mpiexec", "-n", ranks, BIN / program, *arguments, **options)
+    def mpiexec(ranks, program, *arguments, env=None):
+        # The launcher ends its ranks if they hang; killing only the launcher might not.
+        environment = {**(env or os.environ), "MPIEXEC_TIMEOUT": "180"}
+        return run("mpiexec", "-n", ranks, BIN / program, *arguments, env=environment)
 
     return mpiexec

@@ -61,6 +61,8 @@ def subcommunicators():
     part = comm.Split(comm.rank // 2)
     assert_same_flow(rough((12 + comm.rank // 2, 6)), part)
     assert_same_tracking(50 + comm.rank // 2, part)
+    part.Free()
+    assert_same_flow(rough((12, 6)), comm)
 
 
 def several_nodes():

@@ -95,7 +95,7 @@ def test_a_fault_ends_all_ranks_with_one_message(mpiexec, tmp_path, fault):
         message = "did you mean 'head'"
     else:
         environment["PETSC_OPTIONS"], message = "-nlk_ksp_max_it 1", "did not converge"
-    done = mpiexec(2, "nlk", "simulate", case, "-o", folder, env=environment, timeout=120)
+    done = mpiexec(2, "nlk", "simulate", case, "-o", folder, env=environment)
     assert done.returncode != 0
     assert done.stderr.count(message) == 1
     assert "Traceback" not in done.stderr

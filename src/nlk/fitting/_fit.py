@@ -1,7 +1,7 @@
 """`fit`: from curves to a result with its uncertainty and its warnings."""
 
 import warnings
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -163,7 +163,7 @@ def _physical(data: Data, model: str, options: Options) -> dict[str, Any]:
         "size": int((u > problem.coordinates.lower).sum()),
         "settings": asdict(learned.model),
         "refinement": learned.checks,
-        "warnings": [*_doubts(estimates), *learned.unrefined],
+        "warnings": [*_doubts(estimates), *learned.unrefined, *_unseen_arrival(learned)],
         "notes": notes,
         "_predictor": Physical(problem.experiment, problem.coordinates, u, uncertainty.robust, {}),
         "_noise": uncertainty.noise,
@@ -210,6 +210,26 @@ def _doubts(estimates: dict[str, Estimate]) -> list[str]:
     if held := [n for n, e in estimates.items() if e.status == "at a bound" and e.value != 0]:
         doubts.append(f"The fit ended on a bound of {', '.join(held)}, which the data did not set.")
     return doubts
+
+
+def _unseen_arrival(learned: Learned) -> list[str]:
+    """A flexible model can hide mass in the time before a curve's first sample."""
+    experiment, training = learned.problem.experiment, learned.problem.curves
+    if experiment.source.kind != "impulse" or experiment.setting:
+        return []
+    for x in training.stations[:8]:
+        here, values = training.select(training.x == x), experiment.at_station(learned.values, x)
+        excess = here.c - values["background"]
+        before = replace(experiment.query(here.x[:1], here.t[:1]), cumulative=True)
+        if before.age[0] > 0 and excess[0] < 0.1 * excess.max():
+            share = experiment.model.respond(experiment.effective(values), before)[0][0]
+            if share > 0.05:
+                return [
+                    f"The model has {share:.0%} of the mass pass x = {x:g} before the first sample "
+                    "there, although that sample is low. If none had arrived, add earlier samples "
+                    "at the background level."
+                ]
+    return []
 
 
 def _mean_square(errors: Array, curves: Curves) -> float:

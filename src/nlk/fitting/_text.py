@@ -33,12 +33,17 @@ def unit_text(powers: Sequence[int], units: dict[str, str]) -> str:
 def parameter_table(result: "FitResult") -> Table:
     """Parameters that sit at a value without effect, such as no decay, are left out."""
     neutral = {"background": 0, "decay": 0, "retardation": 1}
+    zeros = [
+        name
+        for name, e in result.parameters.items()
+        if name.startswith(("phi_", "b_")) and (e.value, e.status) == (0, "at a bound")
+    ]
     rows = [["parameter", "value", "stderr", "95% interval", "unit", "status"]]
     for name, e in result.parameters.items():
-        if not (e.status == "fixed" and neutral.get(name) == e.value):
+        if name not in zeros and not (e.status == "fixed" and neutral.get(name) == e.value):
             interval = " to ".join(map(number, e.interval)) if e.interval else "-"
             rows.append([name, number(e.value, 5), number(e.stderr, 2), interval, e.unit, e.status])
-    return rows
+    return rows + [[f"{len(zeros)} other weights", "0", "", "", "", "at a bound"]] * bool(zeros)
 
 
 def station_table(result: "FitResult") -> Table:

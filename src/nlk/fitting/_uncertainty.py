@@ -5,10 +5,11 @@ its bounds, for many draws of the noise. Where no bound is met that gives the us
 """
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Self
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from nlk._checks import Array
 from nlk.curves import Curves
@@ -22,13 +23,15 @@ _FLAT = 1e-5  # a singular value of the normalised Jacobian that differences can
 
 @dataclass(frozen=True)
 class Noise:
-    """A sample's variance is (constant + relative (c - level)^2) / weight.
+    """A sample's variance is (constant + relative |c - level|^power) / weight.
 
-    `correlation` is that of neighbouring residuals, if significant, and `dof` the degrees of freedom.
+    `correlation` is that of neighbouring residuals, if significant. `dof` counts the degrees of
+    freedom.
     """
 
     constant: float
     relative: float
+    power: int
     level: float
     correlation: float
     dof: float
@@ -37,22 +40,23 @@ class Noise:
     def estimate(cls, curves: Curves, predicted: Array, level: float, parameters: float) -> Self:
         """By maximum likelihood. The relative part is kept only if the residuals call for it."""
         measured = ~curves.censored
-        curves, excess = curves.select(measured), predicted[measured] - level
+        curves, excess = curves.select(measured), np.abs(predicted[measured] - level)
         errors = (predicted[measured] - curves.c) * np.sqrt(curves.weight)
-        peak, n = max(np.abs(excess).max(), np.ptp(curves.c), 1e-300), len(errors)
+        peak, n = max(excess.max(), np.ptp(curves.c), 1e-300), len(errors)
         dof = max(n - parameters, 1.0)
 
-        def deviance(ratio: float) -> float:
-            shape = 1 + ratio * (excess / peak) ** 2
+        def deviance(form: tuple[float, int]) -> float:
+            shape = 1 + form[0] * (excess / peak) ** form[1]
             total = n * np.log(np.mean((errors / peak) ** 2 / shape) + 1e-300) + np.log(shape).sum()
-            return total + (4 if ratio else 0)
+            return total + (4 if form[0] else 0)
 
-        ratio = min([0.0, *np.geomspace(0.5, 1e8, 50)], key=deviance)
-        scaled = errors / np.sqrt(1 + ratio * (excess / peak) ** 2)
+        ratio, power = min(product([0.0, *np.geomspace(0.5, 1e8, 40)], (2, 1)), key=deviance)
+        scaled = errors / np.sqrt(1 + ratio * (excess / peak) ** power)
         squares = scaled @ scaled
         lagged = (scaled[1:] * scaled[:-1]) @ (np.diff(curves.x) == 0) / squares if squares else 0.0
-        correlation = min(lagged, 1 - 10 / max(n, 11)) if lagged > 2 / np.sqrt(n) else 0.0
-        return cls(squares / dof, squares / dof * ratio / peak**2, level, float(correlation), dof)
+        correlation = float(min(lagged, 1 - 10 / max(n, 11)) if lagged > 2 / np.sqrt(n) else 0)
+        constant = squares / dof
+        return cls(constant, constant * ratio / peak**power, power, level, correlation, dof)
 
     @property
     def inflation(self) -> float:
@@ -60,7 +64,7 @@ class Noise:
         return (1 + self.correlation) / (1 - self.correlation)
 
     def variance(self, c: Array, weight: Array) -> Array:
-        return (self.constant + self.relative * (c - self.level) ** 2) / weight
+        return (self.constant + self.relative * np.abs(c - self.level) ** self.power) / weight
 
     def multiplier(self, level: float) -> float:
         """Standard deviations on each side of an interval with this coverage."""
@@ -95,12 +99,12 @@ class Uncertainty:
         others = sigma * np.r_[redrawn, np.ones(len(u))]
 
         varying = problem.root * problem.measure.slope(predicted)
-        varying *= np.sqrt(noise.inflation * noise.variance(predicted, curves.weight))
+        varying *= np.sqrt(noise.variance(predicted, curves.weight))
         room = coordinates.lower - u, coordinates.upper - u
-        plain, robust = (
-            _resample(stacked, np.r_[spread, others], room)
-            for spread in (np.full(len(curves), sigma), varying)
-        )
+        links = np.zeros(len(stacked))
+        plain = _resample(stacked, np.r_[np.full(len(curves), sigma), others], links, room)
+        links[1 : len(curves)] = noise.correlation * (np.diff(curves.x) == 0)
+        robust = _resample(stacked, np.r_[varying, others], links, room)
         wide = np.sqrt(np.diag(plain)) > 0.5 * np.where(
             coordinates.log, 1, np.maximum(np.abs(u), 1)
         )
@@ -112,13 +116,15 @@ class Uncertainty:
         )
 
 
-def _resample(matrix: Array, spread: Array, room: tuple[Array, Array]) -> Array:
+def _resample(matrix: Array, spread: Array, links: Array, room: tuple[Array, Array]) -> Array:
+    """Each row's noise has a `spread`, and a correlation in `links` with the row before it."""
     size = matrix.shape[1]
     if not size:
         return np.zeros((0, 0))
     norms = np.linalg.norm(matrix, axis=0)
     basis, triangle = np.linalg.qr(matrix / norms)
-    root = np.linalg.qr(spread[:, None] * basis, mode="r")
+    chained = linalg.solve_banded((0, 1), [-links, np.ones(len(links))], spread[:, None] * basis)
+    root = np.linalg.qr(np.sqrt(1 - links**2)[:, None] * chained, mode="r")
     # Orthogonal draws have exactly the right covariance, so without bounds nothing is random.
     draws = np.linalg.qr(np.random.default_rng(0).standard_normal((max(_DRAWS, size), size)))[0]
     draws = np.vstack([draws, -draws]) * np.sqrt(len(draws)) @ root

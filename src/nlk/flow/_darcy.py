@@ -116,7 +116,7 @@ def choose_solver(solver: str, shape: tuple[int, int], team: Team) -> str:
     share = team.neighbours / team.size
     with team.together():
         needed = 40 * cells + SOLVERS[solver].memory(shape, share)
-        SOLVERS[solver].check_indices(shape, team.size, needed)
+        SOLVERS[solver].check_indices(shape, team, needed)
         advice = "use more nodes" if solver == "petsc" else "use PETSc (`make setup-mpi`)"
         _memory.require(needed, f"flow on {cells:,} cells", f"{advice}, or a coarser grid")
     return solver

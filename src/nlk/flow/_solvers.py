@@ -50,7 +50,7 @@ class ScipySolver:
         return shape[0] * shape[1] * (500 + 110 * math.log2(min(shape)))
 
     @staticmethod
-    def check_indices(shape: tuple[int, int], ranks: int, memory: float) -> None:
+    def check_indices(shape: tuple[int, int], team: Team, memory: float) -> None:
         if shape[0] * shape[1] > 2e7:
             raise InputError(
                 f"flow on {shape[0] * shape[1]:,} cells would overflow the 32-bit indices of "
@@ -70,7 +70,7 @@ class PetscSolver:
         self, slab: Slab, team: Team, options: Mapping[str, Any], prefix: str, progress: bool
     ) -> None:
         self.slab, self.team, self.options, self.prefix = slab, team, options, prefix
-        self.progress, self.petsc = progress and team.rank == 0, _petsc()
+        self.progress, self.petsc = progress and team.rank == 0, _petsc(team)
         self.objects: list[Any] = []
         self.added: list[str] = []
 
@@ -95,10 +95,10 @@ class PetscSolver:
         return 600 * shape[0] * shape[1] * share
 
     @staticmethod
-    def check_indices(shape: tuple[int, int], ranks: int, memory: float) -> None:
+    def check_indices(shape: tuple[int, int], team: Team, memory: float) -> None:
         unknowns = (shape[0] + 1) * (shape[1] - 1)
-        largest = max(unknowns, 25 * unknowns // min(ranks, shape[0] + 1))
-        if largest >= 2**31 and np.dtype(_petsc().IntType).itemsize == 4:
+        largest = max(unknowns, 25 * unknowns // min(team.size, shape[0] + 1))
+        if largest >= 2**31 and np.dtype(_petsc(team).IntType).itemsize == 4:
             raise InputError(
                 f"flow on {shape[0] * shape[1]:,} cells needs indices up to {largest:.1e} (and about "
                 f"{memory / 1e9:,.1f} GB of memory on this node), but this PETSc's end at 2.1e9; use "
@@ -151,12 +151,14 @@ class PetscSolver:
         ksp.setFromOptions()
 
 
-def _petsc() -> Any:
+def _petsc(team: Team) -> Any:
+    """Starting PETSc is collective over its own world, which must not hold ranks outside the team."""
     if "petsc4py.PETSc" not in sys.modules:
-        import mpi4py.MPI  # noqa: F401  (so that MPI outlives PETSc)
         import petsc4py
+        from mpi4py import MPI
 
-        petsc4py.init([])
+        everyone = team.size == MPI.COMM_WORLD.size
+        petsc4py.init([], comm=MPI.COMM_WORLD if everyone else MPI.COMM_SELF)
     from petsc4py import PETSc
 
     return PETSc

@@ -131,15 +131,16 @@ def _log_axis(axis: Any, curves: Curves, level: float) -> None:
     if (excess := curves.c[curves.c > level] - level).size:
         axis.set_ylim(max(excess.min() / 2, 1e-6 * excess.max()), 2 * excess.max())
         axis.set_yscale("log")
-        # A record far longer than the time to its peak is read as a power law.
-        peak = curves.t[curves.c.argmax()]
-        if curves.t.max() > 20 * peak > 0 and curves.c[0] - level < excess.max() / 2:
-            axis.set_xlim(peak / 3, curves.t.max())
-            axis.set_xscale("log")
 
 
 def _label_row(axes: Any, curves: Curves, x: float, names: tuple[str, ...]) -> None:
+    here = curves.select(curves.x == x)
+    peak = here.t[here.c.argmax()]
+    long_record = here.t.max() > 20 * peak > 0 and here.c[0] < here.c.min() + np.ptp(here.c) / 2
     for axis, name in zip(axes, names, strict=True):
+        axis.ticklabel_format(axis="x", scilimits=(-3, 4))
+        if long_record:
+            axis.set(xlim=(peak / 3, here.t.max()), xscale="log")
         axis.set(
             xlabel=label("t", curves.units.get("t")), ylabel=label(name, curves.units.get("c"))
         )
