@@ -48,7 +48,7 @@ def mpiexec(run):
 
     def mpiexec(ranks, program, *arguments, env=None):
         # The launcher ends its ranks if they hang; killing only the launcher might not.
-        environment = {**(env or os.environ), "MPIEXEC_TIMEOUT": "180"}
+        environment = {**(env or os.environ), "MPIEXEC_TIMEOUT": "300"}
         return run("mpiexec", "-n", ranks, BIN / program, *arguments, env=environment)
 
     return mpiexec

@@ -66,7 +66,7 @@ def subcommunicators():
 
 
 def several_nodes():
-    Team.nodes = [0, 0, 2]  # as if rank 2 were on a node of its own
+    Team.nodes = property(lambda team: [0, 0, 2][: team.size])  # rank 2 on a node of its own
     assert_same_flow(rough((14, 6)), comm)
     assert_same_tracking(900, comm)
 

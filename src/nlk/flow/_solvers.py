@@ -152,13 +152,15 @@ class PetscSolver:
 
 
 def _petsc(team: Team) -> Any:
-    """Starting PETSc is collective over its own world, which must not hold ranks outside the team."""
-    if "petsc4py.PETSc" not in sys.modules:
+    """Starting PETSc is collective over its own world, so that may hold only ranks that are here."""
+    started = team.gather("petsc4py.PETSc" in sys.modules)
+    if not started[team.rank]:
         import petsc4py
         from mpi4py import MPI
 
-        everyone = team.size == MPI.COMM_WORLD.size
-        petsc4py.init([], comm=MPI.COMM_WORLD if everyone else MPI.COMM_SELF)
+        everyone = team.size == MPI.COMM_WORLD.size and not any(started)
+        comm = MPI.COMM_WORLD if everyone else MPI.COMM_SELF
+        petsc4py.init(["nlk", "-no_signal_handler"], comm=comm)
     from petsc4py import PETSc
 
     return PETSc
