@@ -36,7 +36,7 @@ class LapackModel:
         setting = curves.setting
         self.cells, self.source, self.window, self.data = cells, source, setting.window, curves.c
         self.step = np.round(curves.t / 0.1).astype(int)
-        edge = np.floor(curves.x / setting.cell) - np.floor(setting.origin / setting.cell)
+        edge = np.floor(curves.x / setting.cell) + 0.5 - setting.origin / setting.cell
         self.cell, self.fraction = np.divmod(source + edge - setting.velocity * curves.t / setting.cell, 1)
         self.columns = self.cell.astype(int)[:, None] + np.arange(self.window + 1)
         self.weights = np.ones(self.columns.shape)

@@ -13,12 +13,18 @@ from nlk.errors import ConvergenceError, InputError, NlkError
 from nlk.flow._assembly import Slab
 from nlk.parallel import Team
 
-_DEFAULTS = {
-    "ksp_type": "cg",
-    "ksp_max_it": 1000,
-    "pc_type": "gamg",
-    # Dropping weak couplings keeps aggregates from straddling jumps in K: a third of the iterations.
-    "pc_gamg_threshold": 0.025,
+_KRYLOV = {"ksp_type": "cg", "ksp_max_it": 1000}
+# Dropping weak couplings keeps aggregates from straddling jumps in K, and cuts iterations threefold.
+_ALGEBRAIC = {"pc_type": "gamg", "pc_gamg_threshold": 0.025}
+# GAMG's set-up is most of its cost, so the first coarsening uses the grid instead.
+_GRID_FIRST = {
+    "pc_type": "mg",
+    "pc_mg_levels": 2,
+    "pc_mg_galerkin": "both",
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+    **{f"mg_coarse_{name}": value for name, value in _ALGEBRAIC.items()},
 }
 
 
@@ -69,7 +75,8 @@ class PetscSolver:
     def __init__(
         self, slab: Slab, team: Team, options: Mapping[str, Any], prefix: str, progress: bool
     ) -> None:
-        self.slab, self.team, self.options, self.prefix = slab, team, options, prefix
+        self.slab, self.team, self.prefix = slab, team, prefix
+        self.options = {name.lstrip("-"): value for name, value in options.items()}
         self.progress, self.petsc = progress and team.rank == 0, _petsc(team)
         self.objects: list[Any] = []
         self.added: list[str] = []
@@ -130,8 +137,12 @@ class PetscSolver:
         petsc, slab = self.petsc, self.slab
         comm = petsc.COMM_SELF if self.team.comm is None else self.team.comm
         database = petsc.Options()
-        for name, value in {**_DEFAULTS, **self.options}.items():
-            key = self.prefix + name.lstrip("-")
+        chosen = "pc_type" in self.options or database.hasName(self.prefix + "pc_type")
+        # Halving both directions suits cells that are roughly square.
+        grid_first = not chosen and min(slab.nx, slab.ny) >= 8 and 0.5 <= slab.aspect <= 2
+        defaults = {**_KRYLOV, **(_GRID_FIRST if grid_first else _ALGEBRAIC)}
+        for name, value in {**defaults, **self.options}.items():
+            key = self.prefix + name
             if name in self.options or not database.hasName(key):
                 database[key] = value
                 self.added.append(key)
@@ -149,6 +160,11 @@ class PetscSolver:
         ksp.setNormType(petsc.KSP.NormType.NATURAL)
         ksp.setMonitor(lambda *_: self.bar.update())
         ksp.setFromOptions()
+        if grid_first:
+            with self.team.together():
+                rows = slab.interpolation(petsc.IntType)
+            self.objects.append(petsc.Mat().createAIJ((sizes, slab.coarse_sizes), csr=rows, comm=comm))
+            ksp.getPC().setMGInterpolation(1, self.objects[-1])
 
 
 def _petsc(team: Team) -> Any:
