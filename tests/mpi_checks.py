@@ -39,7 +39,7 @@ def assert_same_tracking(particles, comm):
 
 
 def agreement():
-    flow = assert_same_flow(rough((30, 12)), comm)
+    flow = assert_same_flow(rough((61, 19)), comm)
     assert not flow.vx.flags.writeable
     if sys.platform == "linux":  # every rank maps the same file: one copy on the node
         address = flow.vx.ctypes.data

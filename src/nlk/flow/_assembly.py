@@ -23,13 +23,14 @@ class Slab:
     """The node columns that one rank owns, with the cells on both sides of them.
 
     `resistance` holds 1 / K for cell columns nodes.start - 1 to nodes.stop - 1, and zeros
-    for those outside the domain. `aspect` is dx / dy.
+    for those outside the domain. `aspect` is dx / dy. `around` is the same for the rank's halo.
     """
 
     nodes: range
     nx: int
     resistance: Array
     aspect: float
+    around: Any = None
 
     @property
     def ny(self) -> int:
@@ -80,37 +81,6 @@ class Slab:
             columns[begin : starts[last * m]] = (row[..., None, None] + offsets)[inside]
             values[begin : starts[last * m]] = stencil[inside]
         return starts, columns[: starts[-1]], values[: starts[-1]]
-
-    @property
-    def coarse_sizes(self) -> tuple[int, int]:
-        """Unknowns at nodes of even i and j: this rank's, and all."""
-        m = (self.ny - 1) // 2
-        return m * len(self.nodes[self.nodes.start % 2 :: 2]), m * (self.nx // 2 + 1)
-
-    def interpolation(self, index: Any) -> tuple[Any, Any, Array]:
-        """This rank's rows, in CSR form, of the map from the even nodes to all of them.
-
-        Each of a node's four cells pulls it, in proportion to 1 / K, towards the nearest even node
-        on that side. So psi stays flat across a barrier, as the true solution does.
-        """
-        m, parts = (self.ny - 1) // 2, [(np.zeros(1, index), np.empty(0, index), np.empty(0))]
-        j = np.arange(1, self.ny)
-        for first, last in self.blocks():
-            i = (np.arange(first, last) + self.nodes.start)[:, None]
-            west, east = self.resistance[first:last], self.resistance[first + 1 : last + 1]
-            pull = np.stack([west[:, :-1], west[:, 1:], east[:, :-1], east[:, 1:]], axis=-1)
-            pull /= pull.sum(axis=-1, keepdims=True)
-            # Along an even index both sides lead to the same node.
-            even_i = slice((first + self.nodes.start) % 2, None, 2)
-            pull[even_i, :, :2] += pull[even_i, :, 2:]
-            pull[:, 1::2, ::2] += pull[:, 1::2, 1::2]
-            pull[even_i, :, 2:] = pull[:, 1::2, 1::2] = 0
-            row = (j // 2 - 1)[:, None] + np.array([0, 1, 0, 1])
-            used = (pull > 0) & (row >= 0) & (row < m)
-            columns = ((i // 2)[..., None] + np.array([0, 0, 1, 1])) * m + row
-            parts.append((used.sum(axis=-1).ravel(), columns[used].astype(index), pull[used]))
-        lengths, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        return lengths.cumsum(dtype=index), columns, values
 
     def residual(self, psi: Array) -> tuple[Array, float]:
         """Minus the energy's half gradient at this rank's unknowns, and its cells' energy.

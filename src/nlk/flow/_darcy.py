@@ -12,6 +12,7 @@ from nlk import _memory
 from nlk._checks import Array, as_floats, finite, one_of, positive
 from nlk.errors import ConvergenceError, InputError, NlkWarning
 from nlk.flow._assembly import Slab
+from nlk.flow._coarsening import halo
 from nlk.flow._field import Flow, check_porosity, check_size
 from nlk.flow._solvers import PetscSolver, ScipySolver
 from nlk.media import Medium
@@ -79,7 +80,7 @@ def solve_darcy(
     with team.together():
         # SciPy is serial: rank 0 then takes every column.
         nodes = team.share(nx + 1) if name == "petsc" else range((nx + 1) * (team.rank == 0))
-        columns = range(max(nodes.start - 1, 0), min(nodes.stop, nx)) if nodes else range(0)
+        columns = halo(nodes, nx)
         values = _read_columns(medium, columns)
     lows, highs = zip(
         *team.gather((values.min(initial=np.inf), values.max(initial=0))), strict=True
@@ -87,10 +88,11 @@ def solve_darcy(
     low, high = float(min(lows)), float(max(highs))
     if high / low > 1e100:
         raise InputError(f"conductivity runs from {low:g} to {high:g}; remove no-data values")
-    resistance = np.zeros((len(nodes) + 1, ny))
-    np.divide(high, values, out=resistance[int(nodes.start == 0) :][: len(columns)])
+    around = np.zeros((len(columns) + 2, ny))
+    np.divide(high, values, out=around[1:-1])
     del values
-    slab = Slab(nodes, nx, resistance, size[0] / nx / (size[1] / ny))
+    resistance = around[nodes.start - columns.start :][: len(nodes) + 1]
+    slab = Slab(nodes, nx, resistance, size[0] / nx / (size[1] / ny), around)
 
     psi = team.shared((nx + 1, ny + 1))
     psi[nodes.start : nodes.stop] = np.linspace(0, 1, ny + 1)
@@ -133,8 +135,6 @@ def _as_medium(conductivity: Any) -> Medium:
 
 
 def _read_columns(medium: Medium, columns: range) -> Array:
-    if not columns:
-        return np.empty((0, medium.shape[1]))
     values = as_floats("conductivity", medium.columns(columns.start, columns.stop))
     if values.shape != (len(columns), medium.shape[1]):
         raise InputError(f"the medium gave shape {values.shape} for {len(columns)} columns")

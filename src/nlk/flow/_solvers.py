@@ -11,16 +11,15 @@ from nlk._checks import Array
 from nlk._progress import progress_bar
 from nlk.errors import ConvergenceError, InputError, NlkError
 from nlk.flow._assembly import Slab
+from nlk.flow._coarsening import count_levels, hierarchy
 from nlk.parallel import Team
 
 _KRYLOV = {"ksp_type": "cg", "ksp_max_it": 1000}
 # Dropping weak couplings keeps aggregates from straddling jumps in K, and cuts iterations threefold.
 _ALGEBRAIC = {"pc_type": "gamg", "pc_gamg_threshold": 0.025}
-# GAMG's set-up is most of its cost, so the first coarsening uses the grid instead.
+# GAMG's set-up is most of its cost, so it is left only the coarsest of the grid's levels.
 _GRID_FIRST = {
     "pc_type": "mg",
-    "pc_mg_levels": 2,
-    "pc_mg_galerkin": "both",
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
@@ -99,12 +98,12 @@ class PetscSolver:
     @staticmethod
     def memory(shape: tuple[int, int], share: float) -> float:
         """Bytes on a node that has this share of the ranks."""
-        return 600 * shape[0] * shape[1] * share
+        return 400 * shape[0] * shape[1] * share
 
     @staticmethod
     def check_indices(shape: tuple[int, int], team: Team, memory: float) -> None:
         unknowns = (shape[0] + 1) * (shape[1] - 1)
-        largest = max(unknowns, 25 * unknowns // min(team.size, shape[0] + 1))
+        largest = max(unknowns, 10 * unknowns // min(team.size, shape[0] + 1))
         if largest >= 2**31 and np.dtype(_petsc(team).IntType).itemsize == 4:
             raise InputError(
                 f"flow on {shape[0] * shape[1]:,} cells needs indices up to {largest:.1e} (and about "
@@ -134,37 +133,35 @@ class PetscSolver:
         return solution.array
 
     def _set_up(self) -> None:
-        petsc, slab = self.petsc, self.slab
+        petsc, database = self.petsc, self.petsc.Options()
         comm = petsc.COMM_SELF if self.team.comm is None else self.team.comm
-        database = petsc.Options()
         chosen = "pc_type" in self.options or database.hasName(self.prefix + "pc_type")
-        # Halving both directions suits cells that are roughly square.
-        grid_first = not chosen and min(slab.nx, slab.ny) >= 8 and 0.5 <= slab.aspect <= 2
-        defaults = {**_KRYLOV, **(_GRID_FIRST if grid_first else _ALGEBRAIC)}
-        for name, value in {**defaults, **self.options}.items():
-            key = self.prefix + name
-            if name in self.options or not database.hasName(key):
-                database[key] = value
-                self.added.append(key)
-        sizes = (slab.unknowns, (slab.nx + 1) * (slab.ny - 1))
+        levels = 0 if chosen else count_levels(self.slab)
+        defaults = {**_GRID_FIRST, "pc_mg_levels": levels + 1} if levels else _ALGEBRAIC
+        for name, value in {**_KRYLOV, **defaults, **self.options}.items():
+            if name in self.options or not database.hasName(self.prefix + name):
+                database[self.prefix + name] = value
+                self.added.append(self.prefix + name)
+
         with self.team.together():
-            rows = slab.rows(petsc.IntType)
-        matrix = petsc.Mat().createAIJ((sizes, sizes), csr=rows, comm=comm)
-        del rows
-        matrix.setOption(petsc.Mat.Option.SPD, True)
+            parts = list(hierarchy(self.slab, levels, petsc.IntType))
+        matrices = [
+            petsc.Mat().createAIJWithArrays(sizes, (own, others) if self.team.size > 1 else own, comm=comm)
+            for sizes, own, others in parts
+        ]
+        for matrix in matrices[::2]:
+            matrix.setOption(petsc.Mat.Option.SPD, True)
         ksp = petsc.KSP().create(comm)
-        self.objects = [ksp, *matrix.createVecs(), matrix]
+        self.objects = [ksp, *matrices[0].createVecs(), *matrices]
         ksp.setOptionsPrefix(self.prefix)
-        ksp.setOperators(matrix)
+        ksp.setOperators(matrices[0])
         ksp.setTolerances(rtol=0)
         ksp.setNormType(petsc.KSP.NormType.NATURAL)
         ksp.setMonitor(lambda *_: self.bar.update())
         ksp.setFromOptions()
-        if grid_first:
-            with self.team.together():
-                rows = slab.interpolation(petsc.IntType)
-            self.objects.append(petsc.Mat().createAIJ((sizes, slab.coarse_sizes), csr=rows, comm=comm))
-            ksp.getPC().setMGInterpolation(1, self.objects[-1])
+        for k in range(1, levels + 1):  # PETSc counts from the coarsest level
+            ksp.getPC().setMGInterpolation(levels + 1 - k, matrices[2 * k - 1])
+            ksp.getPC().getMGSmoother(levels - k).setOperators(matrices[2 * k])
 
 
 def _petsc(team: Team) -> Any:
