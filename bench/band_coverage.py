@@ -37,7 +37,7 @@ def coverage(task: tuple[str, str]) -> str:
             band = fit.band(30, FAR, noise=with_noise)
             shares[-1].append(np.mean((band.lower <= values) & (values <= band.upper)))
     v, curve, sample = np.mean(shares, axis=0)
-    return f"{model:16} {noise:18} new sample {sample:4.0%}  curve {curve:4.0%}  interval of v {v:4.0%}"
+    return f"{model:16} {noise:18} new sample {sample:4.0%}  curve {curve:4.0%}  v {v:4.0%}"
 
 
 comm = nlk.world()

@@ -15,7 +15,10 @@ def ratios(path: str) -> dict[str, float]:
         sys.exit(f"{path} does not exist; `make bench` saves a baseline")
     benchmarks = json.loads(Path(path).read_text())["benchmarks"]
     # "loss alone" records a cost, for which lower is better.
-    return {b["name"]: b["extra_info"]["ratio"] ** (-1 if "loss_alone" in b["name"] else 1) for b in benchmarks}
+    return {
+        b["name"]: b["extra_info"]["ratio"] ** (-1 if "loss_alone" in b["name"] else 1)
+        for b in benchmarks
+    }
 
 
 before, after = map(ratios, sys.argv[1:3])

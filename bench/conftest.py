@@ -28,7 +28,9 @@ def race(benchmark, request):
             result = benchmark.pedantic(ours, setup=before_each_round, rounds=rounds)
         mine, theirs = benchmark.stats.stats.min, min(times)
         benchmark.extra_info.update(rival_seconds=theirs, ratio=theirs / mine, note=note)
-        _LINES.append(f"{request.node.name:52} {theirs:9.4g} s / {mine:9.4g} s = {theirs / mine:6.2f}  {note}")
+        _LINES.append(
+            f"{request.node.name:52} {theirs:9.4g} s / {mine:9.4g} s = {theirs / mine:6.2f}  {note}"
+        )
         return result
 
     return race

@@ -1,4 +1,4 @@
-"""The flows on which tracking is timed: each with its particles' starting box and their last time."""
+"""The flows on which tracking is timed: each with its injection and its last time."""
 
 from functools import cache
 

@@ -6,7 +6,7 @@ from scipy.linalg import lapack
 
 
 def textbook_pollock(flow, start, end):
-    """All particles at once in NumPy, one cell a pass. None may leave. Also counts the crossings."""
+    """End points and crossings, in NumPy, one cell a pass. No particle may leave."""
     cells = np.minimum((start / flow.spacing).astype(int), np.subtract(flow.shape, 1))
     local, left = start / flow.spacing - cells, np.full(len(start), float(end))
     live, crossings = np.arange(len(start)), 0
@@ -37,7 +37,9 @@ class LapackModel:
         self.cells, self.source, self.window, self.data = cells, source, setting.window, curves.c
         self.step = np.round(curves.t / 0.1).astype(int)
         edge = np.floor(curves.x / setting.cell) + 0.5 - setting.origin / setting.cell
-        self.cell, self.fraction = np.divmod(source + edge - setting.velocity * curves.t / setting.cell, 1)
+        self.cell, self.fraction = np.divmod(
+            source + edge - setting.velocity * curves.t / setting.cell, 1
+        )
         self.columns = self.cell.astype(int)[:, None] + np.arange(self.window + 1)
         self.weights = np.ones(self.columns.shape)
         self.weights[:, 0], self.weights[:, -1] = 1 - self.fraction, self.fraction
@@ -56,7 +58,11 @@ class LapackModel:
             band[2 * n] += 1
             lu, pivots, states[k + 1], _ = lapack.dgbsv(n, n, band, states[k], overwrite_ab=True)
             factors.append((lu, pivots))
-        return (states[self.step[:, None], self.columns] * self.weights).sum(axis=1), states, factors
+        return (
+            (states[self.step[:, None], self.columns] * self.weights).sum(axis=1),
+            states,
+            factors,
+        )
 
     def loss_and_gradient(self, phi, weights):
         """The sum of squares, and its derivatives by phi and by the weights."""
@@ -83,12 +89,18 @@ def two_point_flux(conductivity, size, tolerance, energy):
 
     nx, ny = conductivity.shape
     aspect, resistance = size[0] / nx / (size[1] / ny), 1 / conductivity
-    along = 2 / aspect / (np.pad(resistance, ((1, 0), (0, 0))) + np.pad(resistance, ((0, 1), (0, 0))))
+    along = (
+        2 / aspect / (np.pad(resistance, ((1, 0), (0, 0))) + np.pad(resistance, ((0, 1), (0, 0))))
+    )
     across = np.pad(2 * aspect / (resistance[:, :-1] + resistance[:, 1:]), ((0, 0), (1, 1)))
     diagonal = along[:-1] + along[1:] + across[:, :-1] + across[:, 1:]
     east, north = -along[1:-1].ravel(), -across[:, 1:].ravel()[:-1]
-    rows = sparse.diags([east, north, diagonal.ravel(), north, east], [-ny, -1, 0, 1, ny], format="csr")
-    matrix = PETSc.Mat().createAIJ(rows.shape, csr=(rows.indptr, rows.indices, rows.data), comm=PETSc.COMM_SELF)
+    rows = sparse.diags(
+        [east, north, diagonal.ravel(), north, east], [-ny, -1, 0, 1, ny], format="csr"
+    )
+    matrix = PETSc.Mat().createAIJ(
+        rows.shape, csr=(rows.indptr, rows.indices, rows.data), comm=PETSc.COMM_SELF
+    )
     matrix.setOption(PETSc.Mat.Option.SPD, True)
     head, rhs = matrix.createVecs()
     rhs.array[:ny] = along[0]

@@ -16,8 +16,16 @@ import psutil
 
 import nlk
 
-SIZES = {"flow": (2, 7, 22, 70, 220), "tracking": (1000, 10_000, 100_000), "lattice": (1000, 10_000, 100_000)}
-AXES = {"flow": ("cells", 20_000), "tracking": ("particles", 1), "lattice": ("steps on 10,000 cells", 1)}
+SIZES = {
+    "flow": (2, 7, 22, 70, 220),
+    "tracking": (1000, 10_000, 100_000),
+    "lattice": (1000, 10_000, 100_000),
+}
+AXES = {
+    "flow": ("cells", 20_000),
+    "tracking": ("particles", 1),
+    "lattice": ("steps on 10,000 cells", 1),
+}
 
 
 def measure(work: str, size: int) -> None:
@@ -28,9 +36,13 @@ def measure(work: str, size: int) -> None:
         flow, injection, end = fields.strip()
     held, began = psutil.Process().memory_info().rss, time.perf_counter()
     if work == "flow":
-        nlk.solve_darcy(nlk.media.inclusions((size, 1)), (size * fields.UNIT, 1), solver="petsc", comm=comm)
+        nlk.solve_darcy(
+            nlk.media.inclusions((size, 1)), (size * fields.UNIT, 1), solver="petsc", comm=comm
+        )
     elif work == "tracking":
-        nlk.release(flow, injection, size, np.linspace(0, end, 1441), cell=fields.UNIT, threads=1, comm=comm)
+        nlk.release(
+            flow, injection, size, np.linspace(0, end, 1441), cell=fields.UNIT, threads=1, comm=comm
+        )
     else:
         problem = np.full(9, 0.1), np.full(size, 0.1), np.ones(10_000)
         nlk.kernels.solve_lattice(*problem, [size], [0], 1e4).gradient([1])
@@ -41,9 +53,20 @@ def measure(work: str, size: int) -> None:
 
 
 def launch(work: str, size: int, ranks: int = 1) -> list[float]:
-    command = [Path(sys.executable).with_name("mpiexec"), "-n", ranks, sys.executable, __file__, work, size]
+    command = [
+        Path(sys.executable).with_name("mpiexec"),
+        "-n",
+        ranks,
+        sys.executable,
+        __file__,
+        work,
+        size,
+    ]
     seconds, megabytes = json.loads(subprocess.check_output(list(map(str, command))))
-    print(f"{work:9} {size * AXES[work][1]:>10,} {ranks} rank(s) {seconds:8.2f} s {megabytes:7.0f} MB", flush=True)
+    print(
+        f"{work:9} {size * AXES[work][1]:>10,} {ranks} rank(s) {seconds:.2f} s {megabytes:.0f} MB",
+        flush=True,
+    )
     return [seconds, megabytes]
 
 

@@ -14,8 +14,17 @@ from nlk.kernels import solve_lattice
 from nlk.paper import _experiments as paper
 
 T = 0.1 * np.arange(1, 721)
-CELLS, SOURCE = 280, 160  # what nlk's padding comes to at the optimum, so both sides do the same work
-OPTIONS = {"spacing": paper.UNIT, "horizon": 4, "time_step": 0.1, "drift_penalty": 0.03, "refine": False}
+CELLS, SOURCE = (
+    280,
+    160,
+)  # what nlk's padding comes to at the optimum, so both sides do the same work
+OPTIONS = {
+    "spacing": paper.UNIT,
+    "horizon": 4,
+    "time_step": 0.1,
+    "drift_penalty": 0.03,
+    "refine": False,
+}
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +41,9 @@ def problem(training):
     learner = Learner(data.training, data.experiment, options)
     model, parent = learner._model("nonlocal", final=True)
     problem = learner._problem(model, final=True)
-    return problem, problem.coordinates.encode({**parent.values, **model.starts(parent.model, parent.values)[0]})
+    return problem, problem.coordinates.encode(
+        {**parent.values, **model.starts(parent.model, parent.values)[0]}
+    )
 
 
 def for_lapack(problem, u):
@@ -43,14 +54,22 @@ def for_lapack(problem, u):
 def test_loss_and_gradient_against_lapack(race, problem):
     problem, start = problem
     u, rival = search(problem, start, 30).u, LapackModel(problem.curves, CELLS, SOURCE)
-    race(lambda: problem.loss_and_gradient(u), lambda: rival.loss_and_gradient(*for_lapack(problem, u)), rounds=30)
+    race(
+        lambda: problem.loss_and_gradient(u),
+        lambda: rival.loss_and_gradient(*for_lapack(problem, u)),
+        rounds=30,
+    )
 
     errors = problem.predict(u) - problem.curves.c
-    pull = problem.experiment.evaluate(problem.coordinates.decode(u), problem.curves.x, problem.curves.t)[1]
+    pull = problem.experiment.evaluate(
+        problem.coordinates.decode(u), problem.curves.x, problem.curves.t
+    )[1]
     loss, by_phi, _ = rival.loss_and_gradient(*for_lapack(problem, u))
     assert errors @ errors == pytest.approx(loss, rel=1e-9)
     gradient = pull(2 * errors)
-    np.testing.assert_allclose([gradient.get(f"phi_{j}", 0) for j in range(-4, 5)], by_phi, atol=1e-9)
+    np.testing.assert_allclose(
+        [gradient.get(f"phi_{j}", 0) for j in range(-4, 5)], by_phi, atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("horizon", [4, 8, 16, 32])
@@ -66,7 +85,11 @@ def test_loss_alone_against_loss_and_gradient(race, horizon):
         solution = solve_lattice(*arguments)
         return solution.gradient(2 * solution.values)
 
-    loss = race(lambda: np.sum(solve_lattice(*arguments, adjoint=False).values ** 2), with_gradient, rounds=30)
+    loss = race(
+        lambda: np.sum(solve_lattice(*arguments, adjoint=False).values ** 2),
+        with_gradient,
+        rounds=30,
+    )
     assert loss > 0
 
 
@@ -84,7 +107,11 @@ def test_the_papers_fit_against_finite_differences(race, problem):
         return here, np.array([(loss(u + step) - here) / 1e-7 for step in 1e-7 * np.eye(len(u))])
 
     rival.loss_and_gradient = by_differences
-    ours = race(lambda: search(problem, start, 500), lambda: found.append(search(rival, start, 500)), rival_rounds=2)
+    ours = race(
+        lambda: search(problem, start, 500),
+        lambda: found.append(search(rival, start, 500)),
+        rival_rounds=2,
+    )
     assert ours.loss == pytest.approx(found[0].loss, rel=1e-3)
 
 

@@ -9,7 +9,9 @@ from rivals import textbook_pollock
 
 import nlk
 
-both_fields = pytest.mark.parametrize("name", ["strip", pytest.param("rough", marks=pytest.mark.slow)])
+both_fields = pytest.mark.parametrize(
+    "name", ["strip", pytest.param("rough", marks=pytest.mark.slow)]
+)
 
 
 def test_tracking_against_numpy(race):
@@ -39,7 +41,9 @@ def test_tracking_against_modpath(race, name):
     default = Path(__file__).resolve().parents[2] / "shared" / "peers" / "modpath7.py"
     driver = Path(os.environ.get("NLK_MODPATH_DRIVER", default))
     if not executable or not driver.is_file():
-        pytest.skip("MODPATH 7 is absent: set NLK_MODPATH and NLK_MODPATH_DRIVER (docs/performance.md)")
+        pytest.skip(
+            "MODPATH 7 is absent: set NLK_MODPATH and NLK_MODPATH_DRIVER (docs/performance.md)"
+        )
     modpath = runpy.run_path(str(driver))["track"]
     flow, injection, end = getattr(fields, name)()
     start = injection.positions(flow, 3000 if name == "strip" else 30_000)

@@ -26,7 +26,9 @@ def realisation(seed: int) -> tuple[float, float]:
     }
     run = nlk.simulate(case, threads=1)
     fit = nlk.fit(run.curves["flux"], "classical", free="v")
-    return run.summary["effective_conductivity"], fit.parameters["D"].value / fit.parameters["v"].value
+    return run.summary["effective_conductivity"], fit.parameters["D"].value / fit.parameters[
+        "v"
+    ].value
 
 
 comm = nlk.world()

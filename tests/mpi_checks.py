@@ -21,7 +21,9 @@ def assert_same_flow(field, comm, **options):
     flow = nlk.solve_darcy(field, (3, 1), 2, comm=comm, **options)
     for name in ("vx", "vy", "head"):
         scale = np.abs(serial.head if name == "head" else serial.vx).max()
-        np.testing.assert_allclose(getattr(flow, name), getattr(serial, name), atol=1e-8 * scale, rtol=0)
+        np.testing.assert_allclose(
+            getattr(flow, name), getattr(serial, name), atol=1e-8 * scale, rtol=0
+        )
     return flow
 
 

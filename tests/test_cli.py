@@ -22,7 +22,9 @@ def table(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def folder(run, table):
-    done = run("nlk", "fit", table, "--train-x", 10, 20, "-o", table.parent / "fit", "--model", "fractal")
+    done = run(
+        "nlk", "fit", table, "--train-x", 10, 20, "-o", table.parent / "fit", "--model", "fractal"
+    )
     assert done.returncode == 0, done.stderr
     assert "skipped 1 row(s)" in done.stdout
     return table.parent / "fit"
@@ -43,15 +45,31 @@ def test_fit_writes_its_four_files(folder):
 
 
 def test_predict_prints_csv(run, folder):
-    done = run("nlk", "predict", folder / "model.h5", "--x", 15, 40, "--t", "0:50:12.5", "--source", "step")
+    done = run(
+        "nlk", "predict", folder / "model.h5", "--x", 15, 40, "--t", "0:50:12.5", "--source", "step"
+    )
     rows = np.genfromtxt(io.StringIO(done.stdout), delimiter=",", names=True)
     np.testing.assert_array_equal(rows["t"], [0, 12.5, 25, 37.5, 50] * 2)
-    np.testing.assert_allclose(rows["c"], nlk.load_model(folder).predict(rows["x"], rows["t"], "step"))
+    np.testing.assert_allclose(
+        rows["c"], nlk.load_model(folder).predict(rows["x"], rows["t"], "step")
+    )
     assert rows["c"][4] == pytest.approx(1, abs=1e-3)
 
 
 def test_compare_over_ranks(mpiexec, table, tmp_path):
-    done = mpiexec(2, "nlk", "compare", table, "-o", tmp_path, "--model", "classical,fractal", "--train-x", 10, 20)
+    done = mpiexec(
+        2,
+        "nlk",
+        "compare",
+        table,
+        "-o",
+        tmp_path,
+        "--model",
+        "classical,fractal",
+        "--train-x",
+        10,
+        20,
+    )
     assert done.stdout.count("Best:") == 1, done.stderr
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["best"], set(summary["models"])) == ("fractal", {"classical", "fractal"})
@@ -60,7 +78,9 @@ def test_compare_over_ranks(mpiexec, table, tmp_path):
 
 def test_read_writes_a_tidy_table(run, table, tmp_path):
     assert run("nlk", "read", table, "--station", 20, "-o", tmp_path / "tidy.csv").returncode == 0
-    np.testing.assert_array_equal(nlk.read_curves(tmp_path / "tidy.csv").c, nlk.read_curves(table, station=20).c)
+    np.testing.assert_array_equal(
+        nlk.read_curves(tmp_path / "tidy.csv").c, nlk.read_curves(table, station=20).c
+    )
 
 
 @pytest.mark.parametrize(
@@ -87,7 +107,19 @@ def test_errors_are_one_line_and_lose_nothing(run, table, folder, arguments, mes
 
 
 def test_an_unconverged_fit_has_its_own_exit_status(run, table, tmp_path):
-    done = run("nlk", "fit", table, "-o", tmp_path, "--model", "classical", "--velocity", 80, "--fix", "D=0.01")
+    done = run(
+        "nlk",
+        "fit",
+        table,
+        "-o",
+        tmp_path,
+        "--model",
+        "classical",
+        "--velocity",
+        80,
+        "--fix",
+        "D=0.01",
+    )
     assert done.returncode == 3
     assert "did not converge" in done.stderr
     assert json.loads((tmp_path / "summary.json").read_text())["converged"] is False
@@ -101,9 +133,13 @@ def test_the_paper_at_full_size(run, tmp_path):
     assert summary["velocity"] == pytest.approx(0.3390, rel=0.005)
     assert summary["msd_exponent"] == pytest.approx(2.0, abs=0.02)
     assert 1.0 < summary["models"]["nonlocal"]["parameters"]["p"] < 1.3
-    assert mse["nonlocal"]["unseen"] <= 1.25e-5 < mse["fractal"]["unseen"] < mse["classical"]["unseen"]
+    assert (
+        mse["nonlocal"]["unseen"] <= 1.25e-5 < mse["fractal"]["unseen"] < mse["classical"]["unseen"]
+    )
     assert mse["growing"]["unseen"] <= mse["nonlocal"]["unseen"] / 10
     assert mse["growing"]["late"] <= mse["nonlocal"]["late"] / 5
     assert all(experiment["converged"] for experiment in summary["experiments"])
     assert list(nlk.read_curves(tmp_path / "curves.csv").stations) == [10, 15, 20, 25, 30, 35, 40]
-    assert (tmp_path / "report.html").read_text().count("data:image/png") == len(list(tmp_path.glob("*.png")))
+    assert (tmp_path / "report.html").read_text().count("data:image/png") == len(
+        list(tmp_path.glob("*.png"))
+    )

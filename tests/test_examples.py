@@ -24,15 +24,22 @@ def test_case_files(run, root, tmp_path, name):
     if name == "layers":  # the mean velocity, and Taylor and Aris's coefficient
         assert result.parameters["v"].value == pytest.approx(1.375, rel=0.01)
         deficit = np.cumsum(np.repeat([0.5, 2, 2, 1], 250) - 1.375) / 1000
-        assert result.parameters["D"].value == pytest.approx(0.05 + np.mean(deficit**2) / 0.05, rel=0.1)
+        assert result.parameters["D"].value == pytest.approx(
+            0.05 + np.mean(deficit**2) / 0.05, rel=0.1
+        )
 
 
 def test_the_driver_gives_the_same_on_one_rank_and_two(run, mpiexec, root, tmp_path):
     script = root / "examples" / "driver.py"
-    one, two = run("python", script, tmp_path / "one"), mpiexec(2, "python", "-m", "mpi4py", script, tmp_path / "two")
+    one, two = (
+        run("python", script, tmp_path / "one"),
+        mpiexec(2, "python", "-m", "mpi4py", script, tmp_path / "two"),
+    )
     assert (one.returncode, two.returncode) == (0, 0), one.stderr + two.stderr
     assert one.stdout.splitlines()[0] == two.stdout.splitlines()[0]
-    first, second = (json.loads((tmp_path / n / "summary.json").read_text()) for n in ("one", "two"))
+    first, second = (
+        json.loads((tmp_path / n / "summary.json").read_text()) for n in ("one", "two")
+    )
     assert first["best"] == second["best"]
 
 

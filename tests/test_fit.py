@@ -85,7 +85,10 @@ def test_a_known_kernel_is_recovered_from_irregular_samples():
     states = lattice_states(phi, 0.1 * t[1:] ** 0.6, np.eye(801)[400])
     rng = np.random.default_rng(0)
     x, steps = np.repeat([6.0, 12.0, 18.0], 80), rng.integers(1, 601, 240)
-    c = [np.interp(400 + (at - 0.5 * t[k]) / 0.5, range(801), states[k]) for at, k in zip(x, steps, strict=True)]
+    c = [
+        np.interp(400 + (at - 0.5 * t[k]) / 0.5, range(801), states[k])
+        for at, k in zip(x, steps, strict=True)
+    ]
     setting = nlk.Setting(cell=0.5, window=1, origin=0.25, velocity=0.5, mass=0.5)
     lattice = {"spacing": 0.5, "horizon": 4, "time_step": 0.1, "reference_time": 1.0}
     found = values(nlk.fit(nlk.Curves(x, t[steps], c, setting=setting), refine=False, **lattice))
@@ -97,13 +100,27 @@ def test_a_known_kernel_is_recovered_from_irregular_samples():
 @pytest.mark.parametrize("loss", ["linear", "log"])
 def test_the_gradient_of_the_whole_loss(name, loss, monkeypatch):
     problems = []
-    monkeypatch.setattr(_learn, "finish", lambda p, u, *_: problems.append(p) or _optimise.Optimum(u, 1.0, True))
-    nlk.fit(tailed(), name, loss=loss, per_station=["v", "mass"], detection_limit=0.01, refine=False)
+    monkeypatch.setattr(
+        _learn, "finish", lambda p, u, *_: problems.append(p) or _optimise.Optimum(u, 1.0, True)
+    )
+    nlk.fit(
+        tailed(), name, loss=loss, per_station=["v", "mass"], detection_limit=0.01, refine=False
+    )
     problem, rng = problems[-1], np.random.default_rng(1)
-    u = problem.coordinates.encode({p.name: values(fitted(name)).get(p.name.partition("@")[0], 0) for p in problem.coordinates.free})
-    u, direction = (u + 0.02).clip(max=problem.coordinates.upper - 0.01), rng.standard_normal(len(u))
+    u = problem.coordinates.encode(
+        {
+            p.name: values(fitted(name)).get(p.name.partition("@")[0], 0)
+            for p in problem.coordinates.free
+        }
+    )
+    u, direction = (
+        (u + 0.02).clip(max=problem.coordinates.upper - 0.01),
+        rng.standard_normal(len(u)),
+    )
     up, down = (problem.loss_and_gradient(u + h * direction)[0] for h in (1e-6, -1e-6))
-    assert problem.loss_and_gradient(u)[1] @ direction == pytest.approx((up - down) / 2e-6, rel=1e-4)
+    assert problem.loss_and_gradient(u)[1] @ direction == pytest.approx(
+        (up - down) / 2e-6, rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("peclet", [0.2, 3, 5000])
@@ -149,7 +166,10 @@ def test_velocity_and_mass_for_each_station():
 def test_fixes_bounds_and_weights():
     c = flux_impulse(X, T)
     held = classical(c, fix={"mass": 1.0}, bounds={"D": (0.4, None)})
-    assert (held.parameters["D"].value, held.parameters["D"].status) == (pytest.approx(0.4), "at a bound")
+    assert (held.parameters["D"].value, held.parameters["D"].status) == (
+        pytest.approx(0.4),
+        "at a bound",
+    )
     assert held.parameters["mass"].stderr is None
     assert classical(c, fix={"v": 1, "D": 0.3, "mass": 1}).rmse["train"] < 1e-9
     spoiled, weight = c + (np.arange(80) == 15), np.where(np.arange(80) == 15, 1e-12, 1)
@@ -159,7 +179,9 @@ def test_fixes_bounds_and_weights():
 
 def test_censored_samples_are_neither_zero_nor_the_limit():
     c = flux_impulse(X, T)
-    assert values(classical(np.where(c < 0.05, 0, c), detection_limit=0.05))["D"] == pytest.approx(0.3, 1e-5)
+    assert values(classical(np.where(c < 0.05, 0, c), detection_limit=0.05))["D"] == pytest.approx(
+        0.3, 1e-5
+    )
     assert values(classical(np.where(c < 0.05, 0, c)))["D"] < 0.27
 
 
@@ -175,7 +197,8 @@ def test_test_samples_never_inform_a_fit_or_a_choice():
     hidden = (curves.x == 20) | (curves.t > 20)
     other = replace(curves, c=np.where(hidden, 9 - curves.c, curves.c))
     first, second = (
-        nlk.compare(c, ["classical", "mobile-immobile"], train_x=[10], train_until=20) for c in (curves, other)
+        nlk.compare(c, ["classical", "mobile-immobile"], train_x=[10], train_until=20)
+        for c in (curves, other)
     )
     assert first.validation == second.validation
     assert first.best == "mobile-immobile"
@@ -192,7 +215,9 @@ def test_compare_says_when_classical_is_enough():
 
 def test_standard_errors_are_those_of_least_squares():
     c = flux_impulse(X, T) + np.random.default_rng(0).normal(0, 0.003, 80)
-    best, covariance = optimize.curve_fit(lambda _, v, D, m: m / v * flux_impulse(X, T, v, D), X, c, [1, 0.3, 1])
+    best, covariance = optimize.curve_fit(
+        lambda _, v, D, m: m / v * flux_impulse(X, T, v, D), X, c, [1, 0.3, 1]
+    )
     result, errors = classical(c), np.sqrt(np.diag(covariance))
     found = [result.parameters[name] for name in ("v", "D", "mass")]
     np.testing.assert_allclose([e.value for e in found], best, rtol=1e-5)
@@ -203,14 +228,18 @@ def test_standard_errors_are_those_of_least_squares():
 def test_bands_cover_new_measurements():
     rng, t, inside = np.random.default_rng(0), np.linspace(20, 45, 50), []
     for _ in range(12):
-        band = classical(flux_impulse(X, T) * rng.normal(1, 0.05, 80) + rng.normal(0, 1e-3, 80)).band(30, t)
+        band = classical(
+            flux_impulse(X, T) * rng.normal(1, 0.05, 80) + rng.normal(0, 1e-3, 80)
+        ).band(30, t)
         new = flux_impulse(30, t) * rng.normal(1, 0.05, 50) + rng.normal(0, 1e-3, 50)
         inside.append((band.lower <= new) & (new <= band.upper))
     assert 0.9 < np.mean(inside) < 0.99
 
 
 def test_weights_at_zero_keep_their_uncertainty():
-    at_zero = [e for name, e in fitted("nonlocal").parameters.items() if "phi" in name and e.value == 0]
+    at_zero = [
+        e for name, e in fitted("nonlocal").parameters.items() if "phi" in name and e.value == 0
+    ]
     assert at_zero
     assert all(e.stderr > 0 and e.interval[0] == 0 < e.interval[1] for e in at_zero)
 
@@ -222,7 +251,9 @@ def test_parameters_that_stand_in_for_each_other_are_flagged():
 
 
 def test_a_coarse_lattice_is_reported():
-    assert any("Refining would change" in w for w in nlk.fit(tailed(), spacing=4.0, horizon=1).warnings)
+    assert any(
+        "Refining would change" in w for w in nlk.fit(tailed(), spacing=4.0, horizon=1).warnings
+    )
 
 
 def test_a_fit_that_fails_says_so(monkeypatch):

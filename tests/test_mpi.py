@@ -64,7 +64,11 @@ def test_spe10_with_petsc(mpiexec, public_data):
 
 
 def test_a_killed_run_resumes_on_other_ranks_with_the_same_result(mpiexec, tmp_path):
-    case, folder, programs = write_case(tmp_path, 60_000), tmp_path / "killed", Path(sys.executable).parent
+    case, folder, programs = (
+        write_case(tmp_path, 60_000),
+        tmp_path / "killed",
+        Path(sys.executable).parent,
+    )
     assert mpiexec(2, "nlk", "simulate", case, "-o", tmp_path / "whole").returncode == 0
     command = [programs / "mpiexec", "-n", "2", programs / "nlk", "simulate", case, "-o", folder]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as job:
@@ -104,7 +108,14 @@ def test_a_fault_ends_all_ranks_with_one_message(mpiexec, tmp_path, fault):
 @pytest.mark.usefixtures("mpiexec")
 @pytest.mark.parametrize("variable", ["OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"])
 def test_a_launcher_from_another_mpi_is_named(run, tmp_path, variable):
-    done = run("nlk", "simulate", write_case(tmp_path), "-o", tmp_path / "out", env={**os.environ, variable: "2"})
+    done = run(
+        "nlk",
+        "simulate",
+        write_case(tmp_path),
+        "-o",
+        tmp_path / "out",
+        env={**os.environ, variable: "2"},
+    )
     assert done.returncode == 1
     assert "from another MPI" in done.stderr
     assert not (tmp_path / "out").exists()

@@ -36,13 +36,22 @@ def installed(root, tmp_path_factory):
 
 
 def test_the_wheel_simulates_and_fits_without_petsc(installed, root, tmp_path):
-    call(installed / "nlk", "simulate", root / "examples/cases/layers.toml", "-o", "run", cwd=tmp_path)
+    call(
+        installed / "nlk",
+        "simulate",
+        root / "examples/cases/layers.toml",
+        "-o",
+        "run",
+        cwd=tmp_path,
+    )
     call(installed / "nlk", "fit", "run", "--model", "classical", "-o", "fit", cwd=tmp_path)
     assert "data:image/png" in (tmp_path / "fit" / "report.html").read_text()
 
 
 def test_mpiexec_without_mpi4py_is_named(installed, root, mpiexec, tmp_path):
-    done = mpiexec(2, installed / "nlk", "simulate", root / "examples/cases/layers.toml", "-o", tmp_path)
+    done = mpiexec(
+        2, installed / "nlk", "simulate", root / "examples/cases/layers.toml", "-o", tmp_path
+    )
     assert done.returncode != 0
     assert done.stderr.count("mpi4py is not installed") == 1
     assert not list(tmp_path.iterdir())
@@ -50,7 +59,14 @@ def test_mpiexec_without_mpi4py_is_named(installed, root, mpiexec, tmp_path):
 
 def test_an_extension_cimports_the_kernels(installed, root, tmp_path):
     shutil.copytree(root / "examples" / "extension", tmp_path, dirs_exist_ok=True)
-    call(installed / "python", "setup.py", "build_ext", "-i", cwd=tmp_path, env={**os.environ, "CFLAGS": "-O0"})
+    call(
+        installed / "python",
+        "setup.py",
+        "build_ext",
+        "-i",
+        cwd=tmp_path,
+        env={**os.environ, "CFLAGS": "-O0"},
+    )
     script = """
 import numpy as np, nlk, downstream
 assert "site-packages" in nlk.__file__

@@ -1,4 +1,4 @@
-"""Measured curves, against published fits. The data is not in the repository; see docs/models.md."""
+"""Measured curves, against published fits. docs/models.md says where the data comes from."""
 
 import numpy as np
 import pytest
@@ -21,12 +21,16 @@ import nlk
 )
 def test_cxtfits_results(public_data, file, model, options, published):
     result = nlk.fit(public_data / f"{file}.csv", model, **options)
-    assert {name: result.parameters[name].value for name in published} == pytest.approx(published, rel=0.005)
+    assert {name: result.parameters[name].value for name in published} == pytest.approx(
+        published, rel=0.005
+    )
 
 
 def test_nonlocal_predicts_the_rivers_far_station_better_than_classical(public_data):
     path = public_data / "red-cedar-river.csv"
-    ours, rival = (nlk.fit(path, model, train_x=[1400, 3100]) for model in ("nonlocal", "classical"))
+    ours, rival = (
+        nlk.fit(path, model, train_x=[1400, 3100]) for model in ("nonlocal", "classical")
+    )
     assert ours.rmse["test"] < rival.rmse["test"]
 
 
@@ -42,5 +46,7 @@ def test_memory_follows_a_power_law_tail(public_data):
     for model in ("memory", "mobile-immobile"):
         result = nlk.fit(public_data / "andrews-ws3.csv", model, loss="log")
         signal = result.curves.c > 0.05  # five times the instrument's resolution
-        errors.append(np.sqrt(np.mean(np.log(result.predicted[signal] / result.curves.c[signal]) ** 2)))
+        errors.append(
+            np.sqrt(np.mean(np.log(result.predicted[signal] / result.curves.c[signal]) ** 2))
+        )
     assert errors[0] < errors[1] / 2

@@ -11,7 +11,14 @@ from hypothesis import strategies as st
 import nlk
 from nlk.reading import _sheets, as_curves
 
-ROWS = [(1400, 0.5, 0.0), (1400, 1.5, 12.25), (1400, 2.5, 3.5), (3100, 0.5, 0.25), (3100, 1.5, 7.5), (3100, 2.5, 1.0)]
+ROWS = [
+    (1400, 0.5, 0.0),
+    (1400, 1.5, 12.25),
+    (1400, 2.5, 3.5),
+    (3100, 0.5, 0.25),
+    (3100, 1.5, 7.5),
+    (3100, 2.5, 1.0),
+]
 
 
 def table(header="x,t,c", separator=",", decimal="."):
@@ -41,13 +48,16 @@ SAME = {
     "old mac": table().replace("\n", "\r"),
     "doubled cr": table().replace("\n", "\r\r\n"),
     "decimal commas": "sep=;\n" + table("x;t;c", ";", ","),
-    "quoted decimal commas": '"' + table('x","t","c', '","', ",").strip().replace("\n", '"\n"') + '"',
+    "quoted decimal commas": '"'
+    + table('x","t","c', '","', ",").strip().replace("\n", '"\n"')
+    + '"',
     "whole lines quoted": '"' + table().strip().replace("\n", '"\n"') + '"',
     "spaces": table("# x (m)  t (min) c (ug/L)", "   "),
     "titles": "Test 3, 17 May\nMass,50,Flow,1.5\n\n" + table(),
     "units row": table("Distance,Time,Conc.\nm,min,ug/L"),
     "names": table("DISTANCE [m], Elapsed time (min), Concentration_mg_L"),
-    "notes": table().replace("3100,0.5", ",,\npump stopped at 10:30\n# 1,2,3\n3100,0.5") + "Mean,,4.1",
+    "notes": table().replace("3100,0.5", ",,\npump stopped at 10:30\n# 1,2,3\n3100,0.5")
+    + "Mean,,4.1",
     "repeated header": table().replace("3100,0.5", "x,t,c\n3100,0.5"),
     "missing": table() + "3100,3.5,NA\n3100,4.5,\n3100,5.5,-9999\n3100,6.5,#N/A\n",
     "thousands": table().replace("1400", '"1,400"').replace("3100", "3 100"),
@@ -55,9 +65,10 @@ SAME = {
     "no header": table(""),
     "x once": "x,t,c\n1400,0.5,0\n,1.5,12.25\n,2.5,3.5\n3100,0.5,0.25\n,1.5,7.5\n,2.5,1\n",
     "wide": "t,1400,3100" + WIDE,
+    "wide with thousands": "t,1\xa0400,3\xa0100" + WIDE,
     "wide without corner": ",1400,3100" + WIDE,
     "wide with units": "Time (min),1400 m,3100 m" + WIDE,
-    "wide with names": "time,c_1400,C at x=3100".replace("C at ", "") + WIDE,
+    "wide with names": "time,c_1400,C at x=3100" + WIDE,
     "side by side": "t,1400 m,t,3100 m\n0.5,0,2.5,1\n1.5,12.25,0.5,0.25\n2.5,3.5,1.5,7.5\n",
 }
 
@@ -118,11 +129,12 @@ def test_values_below_a_limit_are_censored(read):
         (("12.02.2024 23:00", "13.02.2024 01:00"), {"origin": "2024-02-12 22:00"}, [3600, 10800]),
         (("1 Feb 2024 23:00", "2 Feb 2024 01:00"), {}, [0, 7200]),
         (("2024-03-31T01:00+01:00", "2024-03-31T03:00+02:00"), {}, [0, 3600]),
+        (("45323.5", "45323.75"), {"origin": "2024-02-01 11:00"}, [3600, 25200]),
         (("23:30:00", "00:30:00.5"), {}, [0, 3600.5]),
     ],
 )
 def test_stamps(read, stamps, options, seconds):
-    curves = read(f"time,c\n{stamps[0]},1\n{stamps[1]},2\n", station=5, **options)
+    curves = read(f"date time,c\n{stamps[0]},1\n{stamps[1]},2\n", station=5, **options)
     np.testing.assert_array_equal(curves.t, seconds)
 
 
@@ -169,8 +181,16 @@ def test_arrays_and_frames():
     wide = frame.pivot(index="Time", columns="Distance (m)", values="conc")
     for data in (frame, wide, np.array(ROWS), tuple(np.transpose(ROWS)), frame.to_dict("list")):
         assert_clean(as_curves(data))
-    stamped = pd.DataFrame({"x": 5, "c": [1, 2]}, index=pd.date_range("2024-02-01", periods=2, freq="h"))
+    stamped = pd.DataFrame(
+        {"x": 5, "c": [1, 2]}, index=pd.date_range("2024-02-01", periods=2, freq="h")
+    )
     np.testing.assert_array_equal(as_curves(stamped).t, [0, 3600])
+
+
+def test_a_grid_loses_no_row_to_a_spreadsheets_error(tmp_path):
+    (tmp_path / "k.csv").write_text("# conductivity\n#DIV/0!,2\n3,4\n")
+    with pytest.raises(nlk.InputError, match="line 2"):
+        nlk.read_array(tmp_path / "k.csv")
 
 
 def test_the_size_limit(read, tmp_path):
@@ -185,7 +205,23 @@ def test_the_size_limit(read, tmp_path):
 @given(seed=st.integers(0, 10**6))
 def test_any_damage_gives_curves_or_a_message(seed, tmp_path_factory):
     rng, path = np.random.default_rng(seed), tmp_path_factory.mktemp("damaged") / "a.csv"
-    pieces = ['"', ",", ";", "\n", " ", "\t", "<", "#", "t", "1e999", "12:30", "1/2/24", "-", ".", ""]
+    pieces = [
+        '"',
+        ",",
+        ";",
+        "\n",
+        " ",
+        "\t",
+        "<",
+        "#",
+        "t",
+        "1e999",
+        "12:30",
+        "1/2/24",
+        "-",
+        ".",
+        "",
+    ]
     for content in [text for text in SAME.values() if isinstance(text, str)]:
         for at in rng.integers(len(content), size=rng.integers(1, 6)):
             content = content[:at] + rng.choice(pieces) + content[at + rng.integers(9) :]
@@ -203,7 +239,13 @@ def test_any_damage_gives_curves_or_a_message(seed, tmp_path_factory):
         ("keller-logger.CSV", {"c_column": 7, "start": "10:40", "end": "10:50"}, 601, 600, 0.03814),
         ("hobo-logger.csv", {"c_column": "Low Range"}, 18548, 18547, None),
         ("procoda-column.xls", {}, 216, 0.673607929, None),
-        ("eotis-stream.xlsx", {"t_column": "Time (s)", "c_column": "Conservative Tracer Concentration"}, 181, 1025, None),
+        (
+            "eotis-stream.xlsx",
+            {"t_column": "Time (s)", "c_column": "Conservative Tracer Concentration"},
+            181,
+            1025,
+            None,
+        ),
     ],
 )
 def test_raw_files(public_data, name, options, samples, last, peak):

@@ -32,7 +32,9 @@ def test_a_run_is_stored_whole(tmp_path):
     assert stored.settings == run.settings
     np.testing.assert_array_equal(stored.plume.exit_time, run.plume.exit_time)
     np.testing.assert_array_equal(stored.pathlines[2], run.pathlines[2])
-    np.testing.assert_array_equal(nlk.read_curves(tmp_path / "curves.csv").c, run.curves["resident"].c)
+    np.testing.assert_array_equal(
+        nlk.read_curves(tmp_path / "curves.csv").c, run.curves["resident"].c
+    )
     flux = nlk.read_curves(tmp_path, concentration="flux")
     assert flux.setting == run.curves["flux"].setting
     assert json.loads((tmp_path / "summary.json").read_text())["format_version"] == 1
@@ -44,7 +46,13 @@ def test_a_run_is_stored_whole(tmp_path):
 @pytest.mark.parametrize("head", [40, -40])
 def test_the_output_feeds_a_fit_with_its_window_velocity_and_source(concentration, head, tmp_path):
     places = [14.0, 26.0]
-    uniform = {"kind": "layers", "size": [40, 1], "cells": [40, 1], "conductivities": [1], "porosity": 0.5}
+    uniform = {
+        "kind": "layers",
+        "size": [40, 1],
+        "cells": [40, 1],
+        "conductivities": [1],
+        "porosity": 0.5,
+    }
     output = {"stations": places, "planes": places, "window": 3, "times": {"stop": 14, "step": 0.1}}
     nlk.simulate(
         case(
@@ -55,7 +63,10 @@ def test_the_output_feeds_a_fit_with_its_window_velocity_and_source(concentratio
         tmp_path,
     )  # fmt: skip
     result = nlk.fit(nlk.read_curves(tmp_path, concentration=concentration), "classical")
-    assert (result.parameters["v"].value, result.parameters["v"].status) == (pytest.approx(2), "fixed")
+    assert (result.parameters["v"].value, result.parameters["v"].status) == (
+        pytest.approx(2),
+        "fixed",
+    )
     assert result.parameters["D"].value == pytest.approx(0.4, rel=0.04)
 
 
@@ -69,13 +80,20 @@ def test_arrays_come_from_npy_hdf5_and_csv(tmp_path):
     (tmp_path / "k.csv").write_text("\r\n".join(["Conductivity, m/d", *rows]), "utf-16")
     flow = nlk.solve_darcy(field, (20, 1), 20)
     for path in ("k.npy", "k.h5::rock/k", "k.csv"):
-        medium = {"kind": "file", "size": [20, 1], "path": f"{tmp_path}/{path}", "porosity": tmp_path / "n.npy"}
+        medium = {
+            "kind": "file",
+            "size": [20, 1],
+            "path": f"{tmp_path}/{path}",
+            "porosity": tmp_path / "n.npy",
+        }
         run = nlk.simulate(case(medium=medium))
         np.testing.assert_array_equal(run.flow.vx, flow.vx)
     np.save(tmp_path / "vx.npy", flow.vx)
     np.save(tmp_path / "vy.npy", flow.vy)
     own = {"kind": "velocities", "size": [20, 1], "porosity": tmp_path / "n.npy"}
-    tracked = nlk.simulate(case(medium={**own, "vx": tmp_path / "vx.npy", "vy": tmp_path / "vy.npy"}))
+    tracked = nlk.simulate(
+        case(medium={**own, "vx": tmp_path / "vx.npy", "vy": tmp_path / "vy.npy"})
+    )
     np.testing.assert_array_equal(tracked.plume.exit_time, run.plume.exit_time)
     with pytest.raises(nlk.InputError, match="name one"):
         nlk.read_array(tmp_path / "k.h5")
@@ -83,7 +101,9 @@ def test_arrays_come_from_npy_hdf5_and_csv(tmp_path):
 
 def test_the_full_grid_gives_the_curves_of_the_tiled_cell():
     medium = {"kind": "inclusions", "size": [20, 1], "units": [20, 1], "cells_per_unit": [8, 10]}
-    tiled, full = (nlk.simulate(case(medium=medium, flow={"full_grid": flag})) for flag in (False, True))
+    tiled, full = (
+        nlk.simulate(case(medium=medium, flow={"full_grid": flag})) for flag in (False, True)
+    )
     assert (tiled.flow.tiles, full.flow.tiles) == (20, 1)
     np.testing.assert_allclose(tiled.curves["resident"].c, full.curves["resident"].c, atol=1e-12)
 

@@ -32,13 +32,16 @@ cdef extern from "lanes.h" nogil:
 ctypedef struct Queue:
     const double* start
     const int64_t* order  # or NULL
-    int64_t taken, size
+    int64_t taken, size, helping
 
 
 cdef inline bint take(Run* run, Queue* queue, Particle* p) noexcept nogil:
-    cdef int64_t k = __sync_fetch_and_add(&queue.taken, 1)
+    if run.next % queue.helping == 0:  # neighbours stay on one thread, and share its cache
+        run.next = __sync_fetch_and_add(&queue.taken, queue.helping)
+    cdef int64_t k = run.next
     if k >= queue.size:
         return False
+    run.next += 1
     release(run, p, queue.start, queue.order[k] if queue.order else k)
     return True
 
@@ -204,7 +207,7 @@ cdef int work_through(
     run.to_bins = field.dx / output.bin_width if output.counts else 0.0
     run.to_quanta = 2147483648. / run.columns
     run.patience = 4000000 + 4 * field.nx * field.ny * field.tiles
-    run.work, run.status = 0, TRACK_OK
+    run.work, run.next, run.status = 0, 0, TRACK_OK
     run.planes = <double*>malloc((options.n_planes + 2) * sizeof(double))
     if not run.planes:
         return TRACK_NO_MEMORY
@@ -229,7 +232,7 @@ cdef int track_particles(
     cdef Queue queue
     if not acceptable(field, options, start, n, output):
         return TRACK_BAD_ARGUMENT
-    queue.start, queue.order, queue.taken, queue.size = start, NULL, 0, n
+    queue = Queue(start, NULL, 0, n, 1)
     return work_through(field, options, output, &queue)
 
 

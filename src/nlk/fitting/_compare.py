@@ -186,7 +186,7 @@ def _folds(data: Data, options: Options) -> tuple[list[Any], str]:
         raise InputError("there are too few training samples to validate on; fit one model instead")
     return folds, (
         f"Validation: each training curve was cut into {_BLOCKS} stretches of time, and every "
-        f"{_FOLDS}th was predicted from the rest, in turn. This tests shape, not extrapolation in x."
+        f"{_FOLDS}th was predicted from the rest, in turn. This tests shape, not other places."
     )
 
 
@@ -199,7 +199,7 @@ def _usable(data: Data, kept: Any) -> bool:
 
 
 def _validate(data: Data, name: str, options: Options, folds: list[Any], log: Measure) -> float:
-    """Each fold is fitted afresh: a start from the full fit would have seen the held-out samples."""
+    """Each fold is fitted afresh: a start from the full fit would have seen its samples."""
     training, measure = data.training, log if options.loss == "log" else Measure()
     squares = weight = 0.0
     with threadpool_limits(1, "blas"):

@@ -150,8 +150,8 @@ def _physical(data: Data, model: str, options: Options) -> dict[str, Any]:
     notes = list(learner.notes)
     if uncertainty.noise.correlation > 0.3:
         notes.append(
-            f"Neighbouring residuals are correlated ({uncertainty.noise.correlation:.2f}). The bands "
-            "allow for that; the standard errors, like CXTFIT's, do not, and may be "
+            f"Neighbouring residuals are correlated ({uncertainty.noise.correlation:.2f}). The "
+            "bands allow for that; the standard errors, like CXTFIT's, do not, and may be "
             f"{np.sqrt(uncertainty.noise.inflation):.1f} times too small."
         )
     if problem.experiment.local and len(data.curves.stations) > len(problem.experiment.stations):

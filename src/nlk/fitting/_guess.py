@@ -107,7 +107,7 @@ def _speeds(
 
 
 def _landmarks(t: Array, c: Array) -> list[float]:
-    """When a curve first gets halfway from its first value to its extreme, and when it gets there."""
+    """When a curve is halfway from its first value to its extreme, there, and at its highest."""
     smooth = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(c, 1, "edge"), 3), axis=1)
     change = np.abs(smooth - smooth[0])
     half = int(np.argmax(change >= change.max() / 2))

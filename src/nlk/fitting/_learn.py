@@ -166,7 +166,7 @@ class Learner:
         return Learned(problem, min(ends, key=_loss), {})
 
     def _refine(self, result: Learned, places: Curves) -> Learned:
-        """Adopt a finer model if it fits clearly better, and repeat; measure those that are left."""
+        """Adopt a finer model if it fits clearly better, and repeat; measure the others."""
         # Fixed kernel weights or grids would lose their meaning on another lattice.
         pinned = any(name.startswith("phi_") for name in (*self.options.fix, *self.options.bounds))
         adoptable = not (pinned or self.options.grid.keys() & {"spacing", "horizon"})

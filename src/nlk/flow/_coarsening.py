@@ -75,16 +75,24 @@ class _Level(NamedTuple):
         starts = local.indptr[begin : begin + self.sizes[0] + 1]
         numbers, values = (array[starts[0] : starts[-1]] for array in (local.indices, local.data))
         starts = (starts - starts[0]).astype(index)
-        numbers = np.add(numbers, (columns.first - columns.nodes.start) * columns.height, dtype=index)
-        # Negative numbers are large when unsigned, so one comparison finds other ranks' columns.
-        foreign = numbers.view(f"u{numbers.itemsize}") >= columns.sizes[0]
-        where = np.flatnonzero(foreign)
-        skipped = np.searchsorted(where, starts).astype(index)
-        others = skipped, numbers[where] + columns.nodes.start * columns.height, values[where]
-        if where.size:
-            np.logical_not(foreign, out=foreign)
-            starts, numbers, values = starts - skipped, numbers[foreign], values[foreign]
-        return Rows((self.sizes, columns.sizes), (starts, numbers, values), others)
+        shift = (columns.nodes.start - columns.first) * columns.height
+
+        # Only the first and the last column of nodes can reach those of another rank.
+        head = starts[min(self.height, self.sizes[0])]
+        tail = max(starts[max(self.sizes[0] - self.height, 0)], head)
+        rim = np.r_[:head, tail : len(values)]
+        foreign = (numbers[rim] < shift) | (numbers[rim] >= shift + columns.sizes[0])
+        skipped = np.searchsorted(rim[foreign], starts).astype(index)
+        globally = numbers[rim[foreign]].astype(index) + columns.first * columns.height
+        others = skipped, globally, values[rim[foreign]]
+        if foreign.any() or shift:
+            first, last = rim[:head][~foreign[:head]], rim[head:][~foreign[head:]]
+            numbers, values = (
+                np.concatenate([a[first], a[head:tail], a[last]]) for a in (numbers, values)
+            )
+            numbers -= shift
+        own = starts - skipped, numbers.astype(index, copy=False), values
+        return Rows((self.sizes, columns.sizes), own, others)
 
 
 def _csr(rows: tuple[Any, Any, Any], columns: int) -> Any:

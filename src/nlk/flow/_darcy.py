@@ -177,7 +177,7 @@ def _minimise(
             team.publish(psi, slab.nodes)
     raise ConvergenceError(
         f"the flow solve did not converge: a conductivity contrast of {contrast:.1e} on cells of "
-        f"aspect ratio {slab.aspect:.3g} is beyond double precision. Raise the lowest conductivities"
+        f"aspect ratio {slab.aspect:.3g} is beyond double precision. Raise the lowest values"
     )
 
 

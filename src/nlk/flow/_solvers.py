@@ -15,7 +15,7 @@ from nlk.flow._coarsening import count_levels, hierarchy
 from nlk.parallel import Team
 
 _KRYLOV = {"ksp_type": "cg", "ksp_max_it": 1000}
-# Dropping weak couplings keeps aggregates from straddling jumps in K, and cuts iterations threefold.
+# Dropping weak couplings keeps aggregates from straddling jumps in K, and saves iterations.
 _ALGEBRAIC = {"pc_type": "gamg", "pc_gamg_threshold": 0.025}
 # GAMG's set-up is most of its cost, so it is left only the coarsest of the grid's levels.
 _GRID_FIRST = {
@@ -106,9 +106,9 @@ class PetscSolver:
         largest = max(unknowns, 10 * unknowns // min(team.size, shape[0] + 1))
         if largest >= 2**31 and np.dtype(_petsc(team).IntType).itemsize == 4:
             raise InputError(
-                f"flow on {shape[0] * shape[1]:,} cells needs indices up to {largest:.1e} (and about "
-                f"{memory / 1e9:,.1f} GB of memory on this node), but this PETSc's end at 2.1e9; use "
-                "more ranks, or a PETSc configured --with-64-bit-indices"
+                f"flow on {shape[0] * shape[1]:,} cells needs indices up to {largest:.1e} (and "
+                f"about {memory / 1e9:,.1f} GB of memory on this node), but this PETSc's end at "
+                "2.1e9; use more ranks, or a PETSc configured --with-64-bit-indices"
             )
 
     def correct(self, residual: Array, goal: float, energy: float) -> Array | None:
@@ -146,7 +146,9 @@ class PetscSolver:
         with self.team.together():
             parts = list(hierarchy(self.slab, levels, petsc.IntType))
         matrices = [
-            petsc.Mat().createAIJWithArrays(sizes, (own, others) if self.team.size > 1 else own, comm=comm)
+            petsc.Mat().createAIJWithArrays(
+                sizes, (own, others) if self.team.size > 1 else own, comm=comm
+            )
             for sizes, own, others in parts
         ]
         for matrix in matrices[::2]:
@@ -165,7 +167,7 @@ class PetscSolver:
 
 
 def _petsc(team: Team) -> Any:
-    """Starting PETSc is collective over its own world, so that may hold only ranks that are here."""
+    """Starting PETSc is collective over its own world, which may hold only ranks that are here."""
     started = team.gather("petsc4py.PETSc" in sys.modules)
     if not started[team.rank]:
         import petsc4py

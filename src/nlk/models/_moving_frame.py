@@ -1,7 +1,7 @@
 """Models whose spreading depends on age. They are solved in the frame that moves at v.
 
-The line is unbounded, with the source at x = 0. A subclass reads its plume; this turns readings into
-resident and flux responses.
+The line is unbounded, with the source at x = 0. A subclass reads its plume; this turns readings
+into resident and flux responses.
 """
 
 from abc import abstractmethod

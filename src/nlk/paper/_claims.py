@@ -49,8 +49,16 @@ def check_claims(outcomes: dict[Trial, Outcome], msd_exponent: float) -> list[Cl
     late_ratio = mse["classical"]["late"] / mse["classical"]["train"]
     network = mse["neural"]
     return [
-        Claim("The MSD grows faster than linearly.", msd_exponent > 1.1, f"its exponent is {msd_exponent:.2f}"),
-        Claim(f"The optimal p is {_PAPERS_P} (taken as within 10%).", abs(p / _PAPERS_P - 1) < 0.1, f"p = {p:.3f}"),
+        Claim(
+            "The MSD grows faster than linearly.",
+            msd_exponent > 1.1,
+            f"its exponent is {msd_exponent:.2f}",
+        ),
+        Claim(
+            f"The optimal p is {_PAPERS_P} (taken as within 10%).",
+            abs(p / _PAPERS_P - 1) < 0.1,
+            f"p = {p:.3f}",
+        ),
         Claim(
             "The learned kernel adds no drift (taken as under 1% of v).",
             abs(light.drift) < 0.01,
@@ -58,25 +66,38 @@ def check_claims(outcomes: dict[Trial, Outcome], msd_exponent: float) -> list[Cl
             f"{strict.drift:.1%}, and has p = {strict.parameters['p']:.3f} and an unseen MSE of "
             f"{strict.mse['unseen']:.2e}",
         ),
-        Claim("The nonlocal model predicts late times better than both local ones.", *versus("late", "fractal", "classical")),
-        Claim("It predicts unseen locations better than both.", *versus("unseen", "fractal", "classical")),
+        Claim(
+            "The nonlocal model predicts late times better than both local ones.",
+            *versus("late", "fractal", "classical"),
+        ),
+        Claim(
+            "It predicts unseen locations better than both.",
+            *versus("unseen", "fractal", "classical"),
+        ),
         Claim(
             "It beats both at every location.",
             *losses({name: everywhere(Trial(name)) for name in ("fractal", "classical")}),
         ),
         Claim(
-            "The classical model fails beyond the training interval (taken as 1.5 times the error).",
+            "The classical model fails at late times (taken as 1.5 times the error).",
             late_ratio > 1.5,
             f"its late MSE is {late_ratio:.1f} times its training MSE",
         ),
         Claim(
             "The network fits the training interval best, and fails after it.",
-            network["train"] < mse["nonlocal"]["train"] and network["late"] > mse["nonlocal"]["late"],
+            network["train"] < mse["nonlocal"]["train"]
+            and network["late"] > mse["nonlocal"]["late"],
             f"{versus('train', 'neural')[1]}; {versus('late', 'neural')[1]}",
         ),
         Claim(
             "At unseen locations it beats the network for training intervals 36, 72 and 90.",
-            *losses({f"the network trained to {T:g}": everywhere(Trial("neural", T), unseen) for T in INTERVALS if T != 54}),
+            *losses(
+                {
+                    f"the network trained to {T:g}": everywhere(Trial("neural", T), unseen)
+                    for T in INTERVALS
+                    if T != 54
+                }
+            ),
         ),
         Claim(
             "Trained to 54, the network does better (taken as at most locations).",
@@ -85,9 +106,13 @@ def check_claims(outcomes: dict[Trial, Outcome], msd_exponent: float) -> list[Cl
         ),
         Claim(
             "Trained at {10, 20} or at {10, 20, 30}, it beats the network at every location.",
-            *losses({
-                "the network with two stations": everywhere(Trial("neural", stations=TWO_STATIONS)),
-                "the network with three": everywhere(Trial("neural")),
-            }),
+            *losses(
+                {
+                    "the network with two stations": everywhere(
+                        Trial("neural", stations=TWO_STATIONS)
+                    ),
+                    "the network with three": everywhere(Trial("neural")),
+                }
+            ),
         ),
-    ]  # fmt: skip
+    ]

@@ -8,7 +8,7 @@ import numpy as np
 from nlk import storage
 from nlk.errors import InputError
 from nlk.media import Medium
-from nlk.reading._cells import is_value, shown, tidy
+from nlk.reading._cells import is_comment, is_value, shown, tidy
 from nlk.reading._numbers import decimal_marks, parse_numbers
 from nlk.reading._sheets import Sheet, load_sheets
 
@@ -47,8 +47,8 @@ def _table(sheets: list[Sheet]) -> Any:
     sheets = [sheet for sheet in sheets if any(map(any, sheet.rows))]
     if len(sheets) != 1:
         raise InputError(f"{len(sheets)} sheets hold something; name one as the dataset")
-    rows = [(line, row) for line, row in zip(sheets[0].lines, sheets[0].rows, strict=True)]
-    rows = [(line, row) for line, row in rows if any(map(tidy, row)) and tidy(row[0])[:1] != "#"]
+    numbered = zip(sheets[0].lines, sheets[0].rows, strict=True)
+    rows = [(line, row) for line, row in numbered if any(map(tidy, row)) and not is_comment(row)]
     while rows and sum(map(is_value, rows[0][1])) <= sum(map(bool, map(tidy, rows[0][1]))) / 2:
         del rows[0]  # titles
     if not rows:

@@ -2,12 +2,17 @@
 
 import datetime as dt
 import re
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
 NUMBER = r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?"
 CLOCK = r"(\d{1,4}):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?"
-DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- .]+[A-Za-z]{3,9}\.?[- ,]+\d{2,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}"
+DATE = (
+    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
+    r"|\d{1,2}[- .]+[A-Za-z]{3,9}\.?[- ,]+\d{2,4}"
+    r"|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}"
+)
 STAMPS = (dt.date, dt.time, dt.timedelta)
 
 _VALUE = re.compile(
@@ -62,6 +67,11 @@ def is_missing(cell: Any) -> bool:
     """Whether it is empty, a usual word for that, or a spreadsheet's error."""
     text = tidy(cell).lower()
     return text in _MISSING or bool(re.fullmatch(r"#(n/a|[a-z/0]+[!?])", text))
+
+
+def is_comment(row: Sequence[Any]) -> bool:
+    """Whether a row starts with #, and that is no spreadsheet's error."""
+    return bool(row) and str(row[0]).lstrip()[:1] == "#" and not is_missing(row[0])
 
 
 def shown(cell: Any) -> str:

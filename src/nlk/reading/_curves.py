@@ -195,7 +195,8 @@ def _join(series: list[Samples], notes: list[str], stations: list[float], timing
             raise InputError(
                 f"the curves give {name} in different units, {stated}; convert them to one"
             )
-        units.update({name: unit for unit in stated})
+        if stated:
+            units[name] = stated[0]
     t, keep, remarks = timeline(series, timing)
     x, c, censored, weight = (
         np.concatenate([getattr(s, name) for s in series])

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from nlk.errors import InputError
-from nlk.reading._cells import NUMBER, is_missing, is_quantity, is_value, shown, tidy
+from nlk.reading._cells import NUMBER, is_missing, is_quantity, is_value, shown, tidy, ungrouped
 from nlk.reading._sheets import Sheet
 
 _NAMES = {
@@ -63,7 +63,7 @@ class Heading:
     @property
     def station(self) -> re.Match[str] | None:
         """The match of a title that states a distance: 1400, 1400 m, x=1400 or c_1400."""
-        match = _STATION.fullmatch(self.text)
+        match = _STATION.fullmatch(ungrouped(self.text))
         word = re.sub(r"[\W_]+", " ", match["word"]).strip().lower() if match else ""
         explicit = match and (match["unit"] or re.search(r"[=@]|\bat\b", match["word"]))
         named = (

@@ -190,6 +190,6 @@ def _untitled(table: Table, filled: list[Heading], choices: Choices, file_name: 
     if len(filled) == 3 and len(set(first)) <= min(len(first) / 3, len(set(second)) - 1):
         return Series(filled[0], filled[1:2], filled[2])
     raise InputError(
-        f"its {len(filled)} columns have no titles, and are not plainly x, t, c; add a header row, or "
-        "give their numbers with --x-column, --t-column and --c-column"
+        f"its {len(filled)} columns have no titles, and are not plainly x, t, c; add a header "
+        "row, or give their numbers with --x-column, --t-column and --c-column"
     )

@@ -8,11 +8,11 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk.errors import InputError
-from nlk.reading._cells import is_missing, is_value, shown, tidy
+from nlk.reading._cells import is_comment, is_missing, is_value, shown, tidy
 from nlk.reading._headers import Heading, Table, is_header
 from nlk.reading._layout import Choices, Series
 from nlk.reading._numbers import Column, decimal_marks, parse_numbers
-from nlk.reading._stamps import Stamps, looks_like_stamps, parse_stamps
+from nlk.reading._stamps import Stamps, looks_like_stamps, parse_stamps, serial_dates
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +41,8 @@ class Extractor:
         )
         self.notes: list[str] = []
         self.used = np.zeros(len(self.rows), bool)
-        self.comment = np.array(
-            [bool(row) and str(row[0]).lstrip()[:1] == "#" for row in self.rows], bool
-        )
+        self.comment = np.array(list(map(is_comment, self.rows)), bool)
+        self.read: set[Heading] = set()
 
     def samples(self, series: Series) -> Samples:
         t, stamps = self._times(series.t)
@@ -77,6 +76,7 @@ class Extractor:
         self._check_shape(keep, series)
         self._fill_limits(series.c, c, keep)
         self.used |= keep
+        self.read.update(series.t)
         found = {
             "x": series.x_unit or x.unit,
             "t": t.unit or series.t[-1].unit,
@@ -102,6 +102,8 @@ class Extractor:
             "without a sample": np.flatnonzero(~self.used) + self.table.first,
         }
         notes = list(dict.fromkeys(self.notes))
+        if unread := [str(h) for h in self.table.headings if h.text and h not in self.read]:
+            notes.append(f"columns not used: {', '.join(unread[:8])}" + ", ..." * (len(unread) > 8))
         for why, rows in groups.items():
             if skipped := [k for k in rows if any(map(tidy, sheet.rows[k]))]:
                 texts = (" ".join(filter(None, map(tidy, sheet.rows[k]))) for k in skipped)
@@ -114,6 +116,7 @@ class Extractor:
         return notes
 
     def _numbers(self, heading: Heading) -> Column:
+        self.read.add(heading)
         column = parse_numbers(
             self.table.cells(heading), self.lines, self.choices.decimal, self.marks
         )
@@ -123,7 +126,11 @@ class Extractor:
     def _times(self, headings: list[Heading]) -> tuple[Column, Stamps | None]:
         cells = self.table.cells(headings[-1])
         if len(headings) == 1 and not looks_like_stamps(cells):
-            return self._numbers(headings[0]), None
+            numbers = self._numbers(headings[0])
+            cells = serial_dates(numbers.values) if "dat" in headings[0].text.lower() else []
+            if not cells or numbers.garbled:
+                return numbers, None
+            self.notes.append(f"the numbers in {headings[0]} are a spreadsheet's dates")
         minutes_first = bool(re.search(r"(?<!h:)mm:ss|min:s", headings[-1].text, re.I))
         stamps = parse_stamps(cells, self.lines, minutes_first)
         if len(headings) == 2:
@@ -169,8 +176,9 @@ class Extractor:
     def _fill_limits(self, heading: Heading, c: Column, keep: Any) -> None:
         if (unknown := np.flatnonzero(keep & np.isnan(c.values))).size:
             if self.choices.detection_limit is None:
+                row = unknown[0]
                 raise InputError(
-                    f"line {self.lines[unknown[0]]}: {shown(self.table.cells(heading)[unknown[0]])} "
+                    f"line {self.lines[row]}: {shown(self.table.cells(heading)[row])} "
                     "lies below a detection limit that is not stated; give it (--detection-limit)"
                 )
             c.values[unknown] = self.choices.detection_limit

@@ -1,4 +1,4 @@
-"""Dates and clock times as seconds. Where the order of day and month matters, it is never guessed."""
+"""Dates and clock times as seconds. Where it matters, the order of a date is never guessed."""
 
 import datetime as dt
 import re
@@ -89,6 +89,14 @@ def parse_stamps(cells: Sequence[Any], lines: Sequence[int], minutes_first: bool
             stamps.dates[row] = ""
         stamps.clock[stamps.garbled] = np.nan
     return stamps
+
+
+def serial_dates(values: Array) -> list[Any]:
+    """Numbers as a spreadsheet counts days, if all could be dates from 1954 to 2119; else []."""
+    if not ((values > 20_000) & (values < 80_000) | np.isnan(values)).all():
+        return []
+    start = dt.datetime(1899, 12, 30)
+    return [start + dt.timedelta(0, round(v * DAY, 2)) if v == v else None for v in values.tolist()]
 
 
 def stamp_text(seconds: float, dated: bool) -> str:

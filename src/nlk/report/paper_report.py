@@ -41,8 +41,9 @@ def write_paper_report(
     )
     page.text(
         f"{UNITS} unit cells of {nx} x {ny} cells, diamonds of size {medium['fraction']:g}, and "
-        f"{summary['particles']:,} particles. The flow was solved {how}. The effective conductivity "
-        f"is {summary['effective_conductivity']:.10f}, and the mean velocity {summary['velocity']:.4f}."
+        f"{summary['particles']:,} particles. The flow was solved {how}. The effective "
+        f"conductivity is {summary['effective_conductivity']:.10f}, and the mean velocity "
+        f"{summary['velocity']:.4f}."
     )
     for outcome in outcomes.values():
         if not outcome.fit.converged:
@@ -57,9 +58,9 @@ def write_paper_report(
     page.heading("Errors")
     page.table(error_table(outcomes))
     page.text(
-        "Train is x = 10, 20 and 30 to t = 72; late is the same places after that; unseen is x = 15, "
-        "25, 35 and 40 at all times. The network's errors are medians over five seeds, and its "
-        "curves their median at each point. The last three models are not the paper's."
+        "Train is x = 10, 20 and 30 to t = 72; late is the same places after that; unseen is "
+        "x = 15, 25, 35 and 40 at all times. The network's errors are medians over five seeds, and "
+        "its curves their median at each point. The last three models are not the paper's."
     )
 
     page.heading("Flow and particles")

@@ -37,7 +37,8 @@ def _figure(rows: list[dict[str, Any]]) -> Any:
             name, first = row["model"], row["medium"] == media[0] and not row["noise"]
             axis.semilogx(
                 100 * row[part], media.index(row["medium"]) + offsets[name], "o", ms=5,
-                color=COLOURS[name], mfc="none" if row["noise"] else None, label=name if first else None,
+                color=COLOURS[name], mfc="none" if row["noise"] else None,
+                label=name if first else None,
             )  # fmt: skip
         for line in range(1, len(media)):
             axis.axhline(line - 0.5, color="#dddddd", lw=1)

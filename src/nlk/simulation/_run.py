@@ -127,7 +127,8 @@ def _check_size(case: Case, team: Team, threads: int) -> None:
         _memory.require(24 * cells, f"a field of {cells:,} cells", "use a coarser grid")
         check_tally_size(
             case.settings["transport"]["particles"], len(case.times),
-            count_cells(case.cell, case.size[0]), np.size(output["planes"]), threads * team.neighbours,
+            count_cells(case.cell, case.size[0]), np.size(output["planes"]),
+            threads * team.neighbours,
         )  # fmt: skip
 
 

@@ -106,7 +106,7 @@ class Tracker:
 
 
 def check_time_step(diffusion: Any, step: Any, spacing: tuple[float, float], end: float) -> float:
-    """Return the random walk's longest step. By default a jump's standard deviation is half a cell."""
+    """Return the walk's longest step. By default a jump's standard deviation is half a cell."""
     diffusion = positive("diffusion", diffusion, or_zero=True)
     if step is None:
         step = min(min(spacing) ** 2 / (8 * diffusion), 1e300) if diffusion else 1.0

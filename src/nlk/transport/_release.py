@@ -92,29 +92,27 @@ def release(
         done = team.first(lambda: _resume(Path(checkpoint), identity, table, tallies))
         team.publish(table, range(done if team.rank == 0 else 0))
 
-    batch, saved = 128 * tracker.threads, time.monotonic()
+    batches, saved = team.gather(128 * tracker.threads), time.monotonic()
     with progress_bar("tracking", particles, progress and team.rank == 0, "particle") as bar:
         bar.update(done)
-        batch = max(team.gather(batch))
         while done < particles:
-            began, count = time.monotonic(), min(batch * team.size, particles - done)
-            mine = team.share(count)
-            ids = range(done + mine.start, done + mine.stop)
+            count = min(sum(batches), particles - done)
+            edges = (done + np.cumsum([0, *batches]) * count // sum(batches)).tolist()
+            ids = range(*edges[team.rank : team.rank + 2])
             with team.together():
-                start = sampler.draw(ids)
+                began, start = time.monotonic(), sampler.draw(ids)
                 ends = tracker.run(
                     start, ids.start, bin_width=cell,
                     counts=tallies[0], zones=tallies[1], moments=tallies[2],
                 )  # fmt: skip
                 table[ids.start : ids.stop] = np.column_stack([start, *ends])
+                # Each rank asks for what it can do in a round, so a slow one holds no one up.
+                pace = len(ids) * _ROUND_SECONDS / (time.monotonic() - began)
             team.publish(table, ids)
             done += count
             bar.update(count)
-            now = time.monotonic()
-            seconds, due = team.gather((now - began, now - saved >= checkpoint_seconds))[0]
-            batch = int(
-                np.clip(batch * _ROUND_SECONDS / seconds, 1, min(8 * batch, _LARGEST_BATCH))
-            )
+            batches = team.gather(int(np.clip(pace, 1, min(8 * len(ids) + 1, _LARGEST_BATCH))))
+            due = team.gather(time.monotonic() - saved >= checkpoint_seconds)[0]
             if checkpoint is not None and due and done < particles:
                 _save(team, checkpoint, identity, table[:done], tallies)
                 saved = time.monotonic()
@@ -127,7 +125,8 @@ def release(
         tracker.times, distinct, length, cell, counts, zones, moments,
         start=table[:, :2], final=table[:, 2:4], exit_time=table[:, 4],
         status=table[:, 5].astype(np.int8),
-        arrivals=table[:, 6:] if in_order else table[:, 6 + first_of_each], homogenised_velocity=velocity,
+        arrivals=table[:, 6:] if in_order else table[:, 6 + first_of_each],
+        homogenised_velocity=velocity,
     )  # fmt: skip
 
 
