@@ -8,7 +8,7 @@ import numpy as np
 from nlk import storage
 from nlk.errors import InputError
 from nlk.media import Medium
-from nlk.reading._cells import is_comment, is_value, shown, tidy
+from nlk.reading._cells import is_comment, is_missing, is_value, shown, tidy
 from nlk.reading._numbers import decimal_marks, parse_numbers
 from nlk.reading._sheets import Sheet, load_sheets
 
@@ -49,8 +49,8 @@ def _table(sheets: list[Sheet]) -> Any:
         raise InputError(f"{len(sheets)} sheets hold something; name one as the dataset")
     numbered = zip(sheets[0].lines, sheets[0].rows, strict=True)
     rows = [(line, row) for line, row in numbered if any(map(tidy, row)) and not is_comment(row)]
-    while rows and sum(map(is_value, rows[0][1])) <= sum(map(bool, map(tidy, rows[0][1]))) / 2:
-        del rows[0]  # titles
+    while rows and _is_title(rows[0][1]):
+        del rows[0]
     if not rows:
         raise InputError("it holds no rows of numbers")
     filled = [k for _, row in rows[:100] for k, cell in enumerate(row) if tidy(cell)]
@@ -71,3 +71,8 @@ def _table(sheets: list[Sheet]) -> Any:
                 f"its first {name} counts upwards, like an index; remove it, or use .npy"
             )
     return array
+
+
+def _is_title(row: Any) -> bool:
+    words = sum(not (is_value(cell) or is_missing(cell)) for cell in row)
+    return words >= max(1, sum(map(is_value, row)))
