@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from nlk.errors import InputError
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]  # float64, unless it is said to hold indices or flags
 
 
 def as_floats(name: str, values: Any) -> Array:
@@ -19,8 +19,8 @@ def as_floats(name: str, values: Any) -> Array:
     try:
         if np.iscomplexobj(values) or np.asarray(values).dtype.kind in "mM":
             raise TypeError
-        if np.ma.isMaskedArray(values):
-            values = values.astype(np.float64).filled(np.nan)
+        if isinstance(values, np.ma.MaskedArray):
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         return np.require(values, np.float64, ["C", "A", "E"])
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of real numbers") from None

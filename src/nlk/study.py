@@ -61,8 +61,10 @@ def run_study(
     # Media with diffusion take longest, and are dealt out evenly in this order.
     order = sorted(media, key=lambda name: "+" in name)
     truth = dict(zip(order, each("simulating", simulated, order), strict=True))
-    tasks = list(product(media, NOISES, models))
-    rows = each("fitting", lambda task: _trial(truth[task[0]], *task, seed), tasks)
+    tasks = [
+        (truth[m], m, noise, model, seed) for m, noise, model in product(media, NOISES, models)
+    ]
+    rows = each("fitting", lambda task: _trial(*task), tasks)
     return team.first(lambda: _write(folder, rows, {"particles": particles, "seed": seed}))
 
 
@@ -107,8 +109,8 @@ def _trial(truth: Curves, medium: str, noise: float, model: str, seed: int) -> d
         }
     near = np.isin(truth.x, _NEAR)
     for name, part in {"train": fit.train, "late": near & ~fit.train, "far": ~near}.items():
-        error = np.sqrt(np.mean((fit.predicted - truth.c)[part] ** 2))
-        row[name] = float(error / np.sqrt(np.mean(truth.c[part] ** 2)))
+        rmse = np.sqrt(np.mean((fit.predicted - truth.c)[part] ** 2))
+        row[name] = float(rmse / np.sqrt(np.mean(truth.c[part] ** 2)))
     return {**row, "converged": fit.converged}
 
 

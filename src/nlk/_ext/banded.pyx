@@ -58,7 +58,7 @@ cdef inline void load_state(State* s, const double* values, Py_ssize_t n) noexce
     trim(s)
 
 
-cdef inline bint interrupted(Work* w, const Lattice* lattice) noexcept nogil:
+cdef inline bint should_stop(Work* w, const Lattice* lattice) noexcept nogil:
     w.effort += lattice.n_cells * lattice.horizon + 100
     if w.effort < 1e7 or not lattice.interrupted:
         return False
@@ -134,7 +134,7 @@ cdef int lattice_forward(
                 values + k, slopes + k if slopes else NULL,
             )
             k += 1
-        if interrupted(&w, lattice):
+        if should_stop(&w, lattice):
             status = LATTICE_INTERRUPTED
             break
     nlk_restore_subnormals(mode)
@@ -176,7 +176,7 @@ cdef int reverse_all(
                     &w.factors, lattice.phi, lattice.weights[step - offset + k], &w.state, False,
                 )
                 memcpy(between + k * n, w.state.c, n * sizeof(double))
-                if interrupted(w, lattice):
+                if should_stop(w, lattice):
                     return LATTICE_INTERRUPTED
         while last >= 0 and probes.step[last] >= step + 1:
             last -= 1
@@ -187,7 +187,7 @@ cdef int reverse_all(
         d_weights[step - 1] = reverse_step(
             w, lattice, step, between + (offset - 1) * n if offset else saved, d_phi,
         )
-        if interrupted(w, lattice):
+        if should_stop(w, lattice):
             return LATTICE_INTERRUPTED
     return LATTICE_OK
 

@@ -22,7 +22,7 @@ def describe(
     errors, rows = Measure().errors(predicted, curves), []
     for x in curves.stations[:_MOST_STATIONS].tolist():
         here = curves.x == x
-        row = {
+        row: dict[str, Any] = {
             "x": x,
             "samples": int(here.sum()),
             "trained": int(train[here].sum()),

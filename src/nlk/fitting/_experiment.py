@@ -60,7 +60,9 @@ class Experiment:
     def at_station(self, values: Values, x: float) -> Values:
         """The values that hold at x, under their plain names."""
         shares = self._shares(x)
-        here = {name: shares @ [values[key] for key in keys] for name, keys in self.local.items()}
+        here = {
+            name: float(shares @ [values[key] for key in keys]) for name, keys in self.local.items()
+        }
         return {**values, **here}
 
     def evaluate(self, values: Values, x: Array, t: Array) -> tuple[Array, Pullback]:

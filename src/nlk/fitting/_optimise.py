@@ -54,7 +54,7 @@ def search(problem: Problem, start: Array, iterations: int) -> Optimum:
 
     # L-BFGS-B opens with a step of the gradient's size, which could leave the curves behind.
     origin = unsoftened(start)
-    stride = 0.3 / np.sqrt(max(np.linalg.norm(objective(origin)[1]), 1.0))
+    stride = 0.3 / np.sqrt(max(float(np.linalg.norm(objective(origin)[1])), 1.0))
     lower = np.where(soft, -np.inf, coordinates.lower)
     bounds = optimize.Bounds(
         (lower - origin) / stride, (unsoftened(coordinates.upper) - origin) / stride
@@ -83,7 +83,7 @@ def finish(problem: Problem, start: Array, iterations: int = 300) -> Optimum:
         jacobian = coordinates.differences(problem.residuals, u, residuals, moving)
         rows, values, inflation = problem.penalty_rows(u, residuals)
         stacked = np.block([[jacobian, residuals[:, None]], [rows[:, moving], values[:, None]]])
-        triangle = np.linalg.qr(stacked * np.sqrt(inflation / loss), mode="r")
+        triangle: Any = np.linalg.qr(stacked * np.sqrt(inflation / loss), mode="r")
         # A logarithm moves by at most 1 a step, so that no trial is far from the last point.
         reach = np.where(coordinates.log, 1.0, 1.0 + np.abs(u))
         room = np.maximum(coordinates.lower - u, -reach), np.minimum(coordinates.upper - u, reach)

@@ -92,7 +92,7 @@ class Uncertainty:
         noise = Noise.estimate(curves, predicted, level, used)
         jacobian = coordinates.differences(problem.residuals, u, residuals, np.arange(len(u)))
         rows = problem.penalty_rows(u, residuals)[0]
-        sigma = max(np.sqrt(residuals @ residuals / noise.dof), 1e-150)
+        sigma = max(float(np.sqrt(residuals @ residuals / noise.dof)), 1e-150)
         # Priors are redrawn like observations; constraints hold.
         redrawn = np.arange(len(rows)) < len(problem.priors[0])
         stacked = np.vstack([jacobian, rows, sigma / _VAGUE * np.eye(len(u))])

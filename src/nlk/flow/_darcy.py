@@ -18,7 +18,7 @@ from nlk.flow._solvers import PetscSolver, ScipySolver
 from nlk.media import Medium
 from nlk.parallel import Team
 
-SOLVERS = {"scipy": ScipySolver, "petsc": PetscSolver}
+SOLVERS: dict[str, type[ScipySolver | PetscSolver]] = {"scipy": ScipySolver, "petsc": PetscSolver}
 _DIRECT_CELLS = 500_000  # a lone process factorises up to this size, and need not start MPI
 _ROUGHEST = 1e-6  # the largest error from round-off that is accepted
 _REFINEMENTS = 20

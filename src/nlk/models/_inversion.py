@@ -32,7 +32,7 @@ def invert(
 ) -> tuple[Array, Pullback]:
     """The function at positive times, for a density of area near 1 or its integral."""
     result = np.zeros(len(times))
-    bands = []
+    bands: list[tuple[Array, Pullback]] = []
     left = np.arange(len(times))
     while left.size:
         top = times[left].max()

@@ -77,13 +77,13 @@ class MovingFrameModel(Model):
 
         def pullback(seeds: Array) -> Values:
             if query.flux:
-                inner = np.bincount(end, seeds * survival, len(ages))
+                inner: Array = np.bincount(end, seeds * survival, len(ages))
                 inner[:n] -= seeds * survival
             else:
                 inner = seeds * survival * v * span
             gradient, by_position = back(inner)
             gradient["v"] = (0 if query.flux else seeds @ mass / v) - by_position @ ages
-            gradient["decay"] = -(seeds * age) @ mass
+            gradient["decay"] = -float((seeds * age) @ mass)
             return gradient
 
         return mass, pullback

@@ -80,7 +80,7 @@ def _descend(weights: Array, inputs: Array, target: Array, root: Array) -> tuple
     def evaluate(weights: Array) -> tuple[float, Array, list[Array]]:
         output, layers = _forward(weights, inputs)
         residual = root * (output - target)
-        return residual @ residual + _DECAY * weights @ weights, residual, layers
+        return float(residual @ residual + _DECAY * weights @ weights), residual, layers
 
     damping, (loss, residual, layers) = 1e-2, evaluate(weights)
     history = [loss]

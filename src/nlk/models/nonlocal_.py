@@ -92,7 +92,7 @@ class Nonlocal(MovingFrameModel):
         halved = replace(self, time_step=self.time_step / 2, step_growth=self.step_growth / 2)
         finer = replace(self, spacing=self.spacing / 2, horizon=2 * N, smooth=True)
         # Shorter steps sample t^p earlier, which a refit would make up for.
-        same_spread = np.divide(*(m._operational_time(values) for m in (self, halved)))
+        same_spread = self._operational_time(values) / halved._operational_time(values)
         candidates = [
             ("half the time step", halved, phi * same_spread, False),
             ("twice the horizon", replace(self, horizon=2 * N), np.pad(phi, N), True),
@@ -131,7 +131,7 @@ class Nonlocal(MovingFrameModel):
             total: Values = {}
             for rows, gradient, weights_by_p in parts:
                 by_phi, by_weight = gradient(factor * seeds[rows])
-                accumulate(total, {**self._named(by_phi), "p": by_weight @ weights_by_p})
+                accumulate(total, {**self._named(by_phi), "p": float(by_weight @ weights_by_p)})
             return total, seeds * slopes * (factor / h)
 
         return factor * result, back

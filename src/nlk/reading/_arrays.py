@@ -55,7 +55,8 @@ def _table(sheets: list[Sheet]) -> Any:
         raise InputError("it holds no rows of numbers")
     filled = [k for _, row in rows[:100] for k, cell in enumerate(row) if tidy(cell)]
     left, width = min(filled), max(filled) + 1
-    cells, lines = [], []
+    cells: list[Any] = []
+    lines = []
     for line, row in rows:
         if len(row) < width or any(map(tidy, row[width:])):
             raise InputError(f"line {line} has {len(row)} cells, but others have {width}")

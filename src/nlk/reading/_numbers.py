@@ -48,7 +48,8 @@ def parse_numbers(
     """`decimal` is the user's choice of mark, and `elsewhere` the marks that the table shows."""
     n = len(cells)
     column = Column(np.full(n, np.nan), np.zeros(n, bool))
-    doubtful, units, own, grouped = [], {}, set(), False
+    doubtful, own, grouped = [], set(), False
+    units: dict[str, list[int]] = {}
     only_points = "," not in elsewhere and decimal != ","
     for row, cell in enumerate(cells):
         if type(cell) is float or (only_points and type(cell) is str and "_" not in cell):

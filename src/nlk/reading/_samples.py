@@ -97,7 +97,7 @@ class Extractor:
         """The notes, with the rows that were skipped. Call it after reading every series."""
         sheet, header = self.table.sheet, self.table.header
         top = [k for k in range(self.table.first) if k != header]
-        groups = {
+        groups: dict[str, Any] = {
             "above the data": top,
             "without a sample": np.flatnonzero(~self.used) + self.table.first,
         }
@@ -192,7 +192,7 @@ class Extractor:
             else [tidy(cell).lower() for cell in table.sheet.rows[table.header]]
         )
         last = np.flatnonzero(keep).max(initial=0)
-        for row in np.flatnonzero(~keep[:last] & ~self.comment[:last])[:2000]:
+        for row in np.flatnonzero(~keep[:last] & ~self.comment[:last])[:2000].tolist():
             if is_header(self.rows[row]):
                 again = [tidy(cell).lower() for cell in self.rows[row]]
                 if again != titles or not isinstance(series.x, Heading):
@@ -203,7 +203,7 @@ class Extractor:
             return
         lengths = np.array([len(row) for row in self.rows])
         width = len(titles) or int(np.median(lengths[keep]))
-        for row in np.flatnonzero(keep & (lengths != width)):
+        for row in np.flatnonzero(keep & (lengths != width)).tolist():
             cells = self.rows[row]
             short = separator == "spaces" and len(cells) < np.median(lengths[keep][:999])
             if short or any(map(is_value, cells[width:])):

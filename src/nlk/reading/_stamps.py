@@ -80,7 +80,9 @@ def parse_stamps(cells: Sequence[Any], lines: Sequence[int], minutes_first: bool
             raise InputError(f"line {lines[row]}: some times have a time zone, and some have none")
     stamps.zoned = any(zones)
     if stamps.dated:
-        stamps.garbled += [k for k in np.flatnonzero(stamps.clock >= 0) if not stamps.dates[k]]
+        stamps.garbled += [
+            k for k in range(len(cells)) if stamps.clock[k] >= 0 and not stamps.dates[k]
+        ]
         impossible = {
             text for text in set(stamps.dates) if all(_day(text, o) is None for o in ORDERS)
         }

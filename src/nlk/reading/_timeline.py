@@ -77,7 +77,7 @@ def _reading(stamps: Stamps, timing: Timing, order: str, elapsed: bool) -> Any:
     seconds = stamps.seconds(order)
     if seconds is None:
         return None
-    moments: dict[str, float | None] = {}
+    moments: dict[str, float] = {}
     for name in ("origin", "start", "end"):
         value = getattr(timing, name)
         if value is None or (name != "origin" and _is_number(value)):

@@ -122,7 +122,7 @@ def _samples(axis: Any, curves: Curves, here: Any, train: Any, values: Array) ->
     )
     for name, rows, style in groups:
         if (rows := rows & here).any():
-            points = thinned(Curves(0.0, curves.t[rows], values[rows]), 1500)
+            points = thinned(Curves(curves.x[rows], curves.t[rows], values[rows]), 1500)
             size = 3.2 if here.sum() < 300 else 1.2
             axis.plot(points.t, points.c, ls="", ms=size, mew=0.7, label=name, **style)
 

@@ -172,11 +172,12 @@ def _collect(
 
 def _write(run: Run, folder: Path) -> None:
     plume = run.plume
+    rerun = (folder / "run.h5").exists()
     run.save(folder / "run.h5")
     for name, file in (("resident", "curves.csv"), ("flux", "flux.csv")):
         if curves := run.curves.get(name):
             storage.write_csv(folder / file, {"x": curves.x, "t": curves.t, "c": curves.c})
-        else:  # an earlier run's would now mislead
+        elif rerun:  # the earlier run's would now mislead
             (folder / file).unlink(missing_ok=True)
     moments = {"t": plume.times, "inside": plume.inside, "mean": plume.mean, "msd": plume.msd}
     storage.write_csv(folder / "moments.csv", moments)
