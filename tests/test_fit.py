@@ -236,6 +236,18 @@ def test_bands_cover_new_measurements():
     assert 0.9 < np.mean(inside) < 0.99
 
 
+@pytest.mark.parametrize("name", ["nonlocal", "growing", "memory"])
+def test_few_noisy_samples_give_a_tame_prediction_and_an_honest_band(name):
+    t, later = np.array([6.0, 8, 10, 12, 15, 18]), np.linspace(20, 45, 26)
+    result = nlk.fit(
+        (10, t, flux_impulse(10, t) * np.random.default_rng(0).normal(1, 0.05, 6)), name
+    )
+    lower, c, upper = result.band(30, later)
+    truth = flux_impulse(30, later)
+    assert ((lower <= truth) & (truth <= upper)).mean() > 0.8
+    assert name == "nonlocal" or np.abs(c - truth).max() < 0.35 * truth.max()
+
+
 def test_weights_at_zero_keep_their_uncertainty():
     at_zero = [
         e for name, e in fitted("nonlocal").parameters.items() if "phi" in name and e.value == 0

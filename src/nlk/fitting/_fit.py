@@ -23,6 +23,7 @@ from nlk.models.neural import Network
 from nlk.reading import as_curves
 
 _NEURAL_SAMPLES = 5000
+_SPARE_SAMPLES = 3  # beyond one for each parameter, if the residuals are to measure the noise
 _POOR = 0.5  # a fit that leaves more than this share of the variance has not found the curves
 
 
@@ -144,10 +145,20 @@ def _physical(data: Data, model: str, options: Options) -> dict[str, Any]:
     learner = Learner(data.training, data.experiment, options)
     learned = learner.learn(model, data.curves)
     problem, u = learned.problem, learned.optimum.u
-    uncertainty = Uncertainty.of(problem, u, learner.log_measure.level)
+    samples = int((~problem.curves.censored).sum())
+    scarce = model != "classical" and samples < len(u) + _SPARE_SAMPLES
+    simpler = (
+        learner.classical_curve() if scarce and len(problem.curves) == len(learner.sample) else None
+    )
+    uncertainty = Uncertainty.of(problem, u, learner.log_measure.level, simpler)
     estimates = _estimates(learned, uncertainty, data.curves.units)
     spread = np.maximum(np.sqrt(np.diag(uncertainty.covariance)), 1e-150)
     notes = list(learner.notes)
+    if simpler is not None:
+        notes.append(
+            f"{samples} samples are too few to judge the noise beside {len(u)} parameters, so "
+            "the classical fit's errors stand in for it."
+        )
     if uncertainty.noise.correlation > 0.3:
         notes.append(
             f"Neighbouring residuals are correlated ({uncertainty.noise.correlation:.2f}). The "

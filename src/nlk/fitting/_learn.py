@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nlk._checks import Array
 from nlk.curves import Curves
 from nlk.errors import InputError
 from nlk.fitting import _guess, _parameters
@@ -109,6 +110,11 @@ class Learner:
         """A model's own parameters on this data."""
         return self._model(name, final=True)[0].parameters(self.scales)
 
+    def classical_curve(self) -> Array:
+        """The first fit's values at the samples, which bound the noise from above."""
+        root = self.fitted["classical"]
+        return root.problem.predict(root.optimum.u)
+
     def _model(self, name: str, final: bool) -> tuple[Model, Learned]:
         """A model with its settings chosen, and the fit of its parent."""
         family = PHYSICAL[name]
@@ -145,7 +151,13 @@ class Learner:
         )
         experiment = replace(experiment, free_duration="duration" not in settled[1])
         penalties = model.penalties(self.scales)
-        return Problem(experiment, self.sample, Coordinates(*settled), penalties, self.measure)
+        coordinates = Coordinates(*settled)
+        problem = Problem(experiment, self.sample, coordinates, penalties, self.measure)
+        scarcity = 1 - len(self.sample) / (2 * len(coordinates.free) or 1)
+        if scarcity > 0 and penalties:
+            errors = problem.root * self.measure.errors(self.classical_curve(), self.sample)
+            problem.floor = scarcity * float(errors @ errors)
+        return problem
 
     def _best(self, problem: Problem, starts: list[Values]) -> Learned:
         found = []

@@ -108,10 +108,11 @@ class Coordinates:
 
 
 class Problem:
-    """loss = misfit (1 + priors / n) + constraints.
+    """loss = misfit + (misfit + floor) priors / n + constraints.
 
     The misfit is the weighted mean square error as a share of the data's range. Multiplying the
-    priors by it measures them against the noise, so they vanish where the data is exact.
+    priors by it measures them against the noise, so they vanish where the data is exact. A model
+    that can pass through every sample cannot judge the noise, and is given a `floor`.
     """
 
     def __init__(
@@ -121,9 +122,10 @@ class Problem:
         coordinates: Coordinates,
         penalties: list[Penalty],
         measure: Measure,
+        floor: float = 0.0,
     ) -> None:
         self.experiment, self.curves, self.coordinates = experiment, curves, coordinates
-        self.penalties, self.measure = penalties, measure
+        self.penalties, self.measure, self.floor = penalties, measure, floor
         self.root = np.sqrt(curves.weight / curves.weight.sum()) / np.ptp(measure(curves.c))
         self.independent = min(len(curves), MOST_INDEPENDENT)
         self.priors = coordinates.linear_terms([p for p in penalties if p.prior])
@@ -131,7 +133,9 @@ class Problem:
 
     def on(self, curves: Curves) -> "Problem":
         """The same problem on other samples."""
-        return Problem(self.experiment, curves, self.coordinates, self.penalties, self.measure)
+        return Problem(
+            self.experiment, curves, self.coordinates, self.penalties, self.measure, self.floor
+        )
 
     def predict(self, u: Array) -> Array:
         return self.experiment.evaluate(self.coordinates.decode(u), self.curves.x, self.curves.t)[0]
@@ -141,8 +145,8 @@ class Problem:
 
     def loss(self, u: Array, residuals: Array) -> float:
         prior, constraint = (matrix @ u - b for matrix, b in (self.priors, self.constraints))
-        inflation = 1 + prior @ prior / self.independent
-        return float(residuals @ residuals * inflation + constraint @ constraint)
+        misfit, pull = residuals @ residuals, prior @ prior / self.independent
+        return float(misfit + (misfit + self.floor) * pull + constraint @ constraint)
 
     def loss_and_gradient(self, u: Array) -> tuple[float, Array]:
         """The exact gradient, by one reverse pass."""
@@ -161,7 +165,7 @@ class Problem:
         """
         prior = self.priors[0] @ u - self.priors[1]
         inflation = 1 + prior @ prior / self.independent
-        weight = np.sqrt(residuals @ residuals / self.independent)
+        weight = np.sqrt((residuals @ residuals + self.floor) / self.independent)
         rows = np.vstack([weight * self.priors[0], self.constraints[0]]) / np.sqrt(inflation)
         target = np.r_[weight * self.priors[1], self.constraints[1]] / np.sqrt(inflation)
         return rows, rows @ u - target, float(inflation)

@@ -85,14 +85,17 @@ class Uncertainty:
     noise: Noise
 
     @classmethod
-    def of(cls, problem: Problem, u: Array, level: float) -> Self:
+    def of(cls, problem: Problem, u: Array, level: float, simpler: Array | None) -> Self:
+        """If given, the noise is judged from the `simpler` model's predictions."""
         coordinates, curves, predicted = problem.coordinates, problem.curves, problem.predict(u)
         residuals = problem.residuals(u)
         used = int(((u > coordinates.lower) & (u < coordinates.upper)).sum())
-        noise = Noise.estimate(curves, predicted, level, used)
+        judged = predicted if simpler is None else simpler
+        noise = Noise.estimate(curves, judged, level, used if simpler is None else min(used, 3))
+        errors = problem.root * problem.measure.errors(judged, curves)
         jacobian = coordinates.differences(problem.residuals, u, residuals, np.arange(len(u)))
         rows = problem.penalty_rows(u, residuals)[0]
-        sigma = max(float(np.sqrt(residuals @ residuals / noise.dof)), 1e-150)
+        sigma = max(float(np.sqrt(errors @ errors / noise.dof)), 1e-150)
         # Priors are redrawn like observations; constraints hold.
         redrawn = np.arange(len(rows)) < len(problem.priors[0])
         stacked = np.vstack([jacobian, rows, sigma / _VAGUE * np.eye(len(u))])

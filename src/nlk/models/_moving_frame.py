@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlk._checks import Array
-from nlk.models._base import Model, Pullback, Query, Scales, Values
+from nlk.models._base import Model, Pullback, Query, Scales, Unresolvable, Values
 
 # Maps seeds to the gradient by the parameters, and to seeds times the slope by position.
 Reading = tuple[Array, Callable[[Array], tuple[Values, Array]]]
@@ -59,6 +59,8 @@ class MovingFrameModel(Model):
     def passing(self, values: Values, query: Query, span: Array) -> tuple[Array, Pullback]:
         """The response's integral over short spans centred on the query's ages."""
         v, age, n = values["v"], query.age, len(span)
+        if age.max() > 1e9 * self.reference_time:
+            raise Unresolvable(f"an age of {age.max():g} is over a billion travel times")
         survival = np.exp(-values["decay"] * age)
         if query.flux:
             ages = np.r_[np.maximum(age - span / 2, 0), age + span / 2]
