@@ -190,7 +190,8 @@ class Learner:
             problem, values = self._problem(finer.model, True), {**result.values, **finer.values}
             try:
                 if finer.refit:
-                    trial = finish(problem, problem.coordinates.encode(values), _TRIAL_ITERATIONS)
+                    steps = _TRIAL_ITERATIONS if finer.adoptable else _TRIAL_ITERATIONS // 3
+                    trial = finish(problem, problem.coordinates.encode(values), steps)
                     if adoptable and finer.adoptable and _significant(result, trial):
                         return self._refine(Learned(problem, finish(problem, trial.u), {}), places)
                     values = problem.coordinates.decode(trial.u)

@@ -5,7 +5,7 @@ them there, and its linear model is also the evidence of convergence.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -69,48 +69,32 @@ def search(problem: Problem, start: Array, iterations: int) -> Optimum:
 
 def finish(problem: Problem, start: Array, iterations: int = 300) -> Optimum:
     """Levenberg-Marquardt steps, each a bounded linear least-squares problem."""
-    coordinates, u = problem.coordinates, start
-    residuals = problem.residuals(u)
-    history, damping = [problem.loss(u, residuals)], 1e-4
+    here, damping = _Point.at(problem, start), 1e-4
+    history = [here.loss]
     for _ in range(iterations):
-        loss, moving = history[-1], _moving(problem, u)
-        if loss < _EXACT or not moving.size:
-            return Optimum(u, loss, True)
-        if len(history) > _PATIENCE and (
-            history[-1 - _PATIENCE] - loss < _CRAWL * loss / problem.independent
-        ):
-            return Optimum(u, loss, True)
-        jacobian = coordinates.differences(problem.residuals, u, residuals, moving)
-        rows, values, inflation = problem.penalty_rows(u, residuals)
-        stacked = np.block([[jacobian, residuals[:, None]], [rows[:, moving], values[:, None]]])
-        triangle: Any = np.linalg.qr(stacked * np.sqrt(inflation / loss), mode="r")
-        # A logarithm moves by at most 1 a step, so that no trial is far from the last point.
-        reach = np.where(coordinates.log, 1.0, 1.0 + np.abs(u))
-        room = np.maximum(coordinates.lower - u, -reach), np.minimum(coordinates.upper - u, reach)
-        room = room[0][moving], room[1][moving]
-        if _step(triangle, room, 1e-12)[1] < _SETTLED:
-            return Optimum(u, loss, True)
-
+        crawl = _CRAWL * here.loss / problem.independent
+        at_rest = len(history) > _PATIENCE and history[-1 - _PATIENCE] - here.loss < crawl
+        if here.loss < _EXACT or at_rest:
+            return Optimum(here.u, here.loss, True)
+        model = _Linearised(problem, here)
+        if model.step(1e-12)[1] < _SETTLED:
+            return Optimum(here.u, here.loss, True)
         while True:
-            step, promised = _step(triangle, room, damping)
+            step, promised = model.step(damping)
             if promised < _SETTLED / 100:  # nothing descends: a kink, or the limit of round-off
-                return Optimum(u, loss, True)
-            trial = u.copy()
-            trial[moving] += step
-            for bound in (coordinates.lower, coordinates.upper):
-                trial = np.where(np.abs(trial - bound) < 1e-12, bound, trial)
-            try:
-                trial_residuals = problem.residuals(trial)
-                achieved = 1 - problem.loss(trial, trial_residuals) / loss
-            except Unresolvable:
-                achieved = -1.0
-            if achieved > 0.05 * promised:
+                return Optimum(here.u, here.loss, True)
+            trial = model.move(step)
+            if np.isfinite(trial.loss) and 1 - trial.loss / here.loss < 0.75 * promised:
+                # Valleys curve. Allowing for the curvature just seen makes far longer steps work.
+                bent = model.move(model.step(damping, model.curvature(step, trial))[0])
+                trial = min(trial, bent, key=lambda point: point.loss)
+            success = (1 - trial.loss / here.loss) / promised
+            if success > 0.05:
                 break
             damping *= 4
-        damping = max(damping * max(0.2, 1 - (2 * achieved / promised - 1) ** 3), 1e-12)
-        u, residuals = trial, trial_residuals
-        history.append(problem.loss(u, residuals))
-    return Optimum(u, history[-1], False)
+        damping, here = max(damping * max(0.2, 1 - (2 * success - 1) ** 3), 1e-12), trial
+        history.append(here.loss)
+    return Optimum(here.u, here.loss, False)
 
 
 def bounded_solve(matrix: Array, target: Array, lower: Array, upper: Array) -> Array:
@@ -122,20 +106,59 @@ def bounded_solve(matrix: Array, target: Array, lower: Array, upper: Array) -> A
     return result.x.clip(lower, upper)
 
 
-def _moving(problem: Problem, u: Array) -> Any:
-    """The coordinates that no bound holds back. One adjoint solve spares a solve for each other."""
-    at_lower, at_upper = u <= problem.coordinates.lower, u >= problem.coordinates.upper
-    gradient = problem.loss_and_gradient(u)[1] if (at_lower | at_upper).any() else 0 * u
-    return np.flatnonzero(~((at_lower & (gradient >= 0)) | (at_upper & (gradient <= 0))))
+class _Point(NamedTuple):
+    u: Array
+    residuals: Array
+    loss: float
+
+    @classmethod
+    def at(cls, problem: Problem, u: Array) -> "_Point":
+        residuals = problem.residuals(u)
+        return cls(u, residuals, problem.loss(u, residuals))
 
 
-def _step(triangle: Array, room: tuple[Array, Array], damping: float) -> tuple[Array, float]:
-    """A damped step, and the share of the loss that the linear model expects it to remove."""
-    matrix, residual = triangle[:, :-1], triangle[:, -1]
-    norms = np.linalg.norm(matrix, axis=0)
-    norms = np.maximum(norms, 1e-3 * norms.max(initial=1e-30))
-    damped = np.vstack([matrix / norms, np.sqrt(damping) * np.eye(len(norms))])
-    target = np.r_[-residual, np.zeros(len(norms))]
-    step = bounded_solve(damped, target, room[0] * norms, room[1] * norms) / norms
-    change = matrix @ step
-    return step, float(-change @ (2 * residual + change))
+class _Linearised:
+    """The loss near a point, as a share of the loss there, in the coordinates that can move."""
+
+    def __init__(self, problem: Problem, here: _Point) -> None:
+        self.problem, self.here, coordinates, u = problem, here, problem.coordinates, here.u
+        # One adjoint solve shows which coordinates a bound holds, and spares a solve for each.
+        at_lower, at_upper = u <= coordinates.lower, u >= coordinates.upper
+        gradient = problem.loss_and_gradient(u)[1] if (at_lower | at_upper).any() else 0 * u
+        self.moving = np.flatnonzero(~((at_lower & (gradient >= 0)) | (at_upper & (gradient <= 0))))
+        self.jacobian = coordinates.differences(problem.residuals, u, here.residuals, self.moving)
+        rows, self.penalties, inflation = problem.penalty_rows(u, here.residuals)
+        self.scale = np.sqrt(inflation / here.loss)
+        stacked = self.scale * np.vstack([self.jacobian, rows[:, self.moving]])
+        self.basis, self.triangle = np.linalg.qr(stacked)
+        # A logarithm moves by at most 1 a step, so that no trial is far from the last point.
+        reach = np.where(coordinates.log, 1.0, 1.0 + np.abs(u))
+        self.low = np.maximum(coordinates.lower - u, -reach)[self.moving]
+        self.high = np.minimum(coordinates.upper - u, reach)[self.moving]
+
+    def step(self, damping: float, curvature: Any = 0.0) -> tuple[Array, float]:
+        """A damped step, and the share of the loss that it is expected to remove."""
+        if not self.moving.size:
+            return np.empty(0), 0.0
+        residual = self.scale * np.r_[self.here.residuals + curvature, self.penalties] @ self.basis
+        norms = np.linalg.norm(self.triangle, axis=0)
+        norms = np.maximum(norms, 1e-3 * norms.max(initial=1e-30))
+        damped = np.vstack([self.triangle / norms, np.sqrt(damping) * np.eye(len(norms))])
+        target = np.r_[-residual, np.zeros(len(norms))]
+        step = bounded_solve(damped, target, self.low * norms, self.high * norms) / norms
+        change = self.triangle @ step
+        return step, float(-change @ (2 * residual + change))
+
+    def curvature(self, step: Array, reached: _Point) -> Array:
+        """What the linear model missed of the residuals after a step."""
+        return reached.residuals - self.here.residuals - self.jacobian @ step
+
+    def move(self, step: Array) -> _Point:
+        u = self.here.u.copy()
+        u[self.moving] += step
+        for bound in (self.problem.coordinates.lower, self.problem.coordinates.upper):
+            u = np.where(np.abs(u - bound) < 1e-12, bound, u)
+        try:
+            return _Point.at(self.problem, u)
+        except Unresolvable:
+            return _Point(u, self.here.residuals, np.inf)

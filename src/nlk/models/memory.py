@@ -8,6 +8,7 @@ import numpy as np
 from nlk._checks import Array
 from nlk.models._base import Model, Parameter, Penalty, Scales, Values, dispersion_parameter
 from nlk.models._laplace import LaplaceModel, Stage, real_dot
+from nlk.models.mobile_immobile import MobileImmobile
 
 _RATIO = np.sqrt(10)  # between neighbouring rates; a power law is then smooth to under 1%
 _MOST_TERMS = 8  # on each side of the main one
@@ -79,7 +80,8 @@ class Memory(LaplaceModel):
         return stage
 
 
-def _main_zone(mobile_immobile: Model, fitted: Values) -> tuple[float, float]:
-    traps = mobile_immobile.traps(fitted)
-    assert traps is not None
-    return float(traps[0][0]), float(traps[1][0])
+def _main_zone(parent: Model, fitted: Values) -> tuple[float, float]:
+    """The mobile-immobile fit's rate and capacity. An empty zone's rate means nothing."""
+    assert isinstance(parent, MobileImmobile)
+    (rate,), (capacity,) = parent.traps(fitted)
+    return float(rate if capacity > 1e-4 else 3 * fitted["v"] / parent.length), float(capacity)
