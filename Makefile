@@ -40,8 +40,8 @@ test: setup-mpi lint
 sanitize: setup-dev
 	bash tools/sanitize.sh
 
-# `make bench SELECT=` also runs the full-size cases, which take about a quarter of an hour.
-SELECT ?= not slow
+# SELECT picks benchmarks by marker. Those marked slow take four minutes, and MODPATH six more.
+bench-compare: SELECT ?= not slow
 BASELINE ?= .benchmarks/baseline.json
 BENCH = mkdir -p .benchmarks && $(BIN)/pytest bench -q -m "$(SELECT)" --benchmark-quiet
 

@@ -1,4 +1,4 @@
-# Particle tracking. Public through nlk/cython_api.pxd; docs/kernels.md describes every field.
+# Particle tracking. Public through nlk/cython_api.pxd; see docs/kernels.md.
 
 from libc.stdint cimport int8_t, int64_t, uint64_t
 

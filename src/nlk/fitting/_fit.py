@@ -162,7 +162,7 @@ def _physical(data: Data, model: str, options: Options) -> dict[str, Any]:
     if uncertainty.noise.correlation > 0.3:
         notes.append(
             f"Neighbouring residuals are correlated ({uncertainty.noise.correlation:.2f}). The "
-            "bands allow for that; the standard errors, like CXTFIT's, do not, and may be "
+            "intervals and bands allow for that; the standard errors, like CXTFIT's, may be "
             f"{np.sqrt(uncertainty.noise.inflation):.1f} times too small."
         )
     if problem.experiment.local and len(data.curves.stations) > len(problem.experiment.stations):
@@ -187,7 +187,7 @@ def _estimates(
 ) -> dict[str, Estimate]:
     coordinates, u, values = learned.problem.coordinates, learned.optimum.u, learned.values
     spread = np.sqrt(np.diag(uncertainty.covariance))
-    half = uncertainty.noise.multiplier(0.95) * spread
+    half = uncertainty.noise.multiplier(0.95) * np.sqrt(np.diag(uncertainty.robust))
     ends = [
         coordinates.decode((u + side * half).clip(coordinates.lower, coordinates.upper))
         for side in (-1, 1)

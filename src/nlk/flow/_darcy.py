@@ -19,7 +19,7 @@ from nlk.media import Medium
 from nlk.parallel import Team
 
 SOLVERS: dict[str, type[ScipySolver | PetscSolver]] = {"scipy": ScipySolver, "petsc": PetscSolver}
-_DIRECT_CELLS = 500_000  # a lone process factorises up to this size, and need not start MPI
+DIRECT_CELLS = 500_000  # a lone process factorises up to this size, and need not start MPI
 _ROUGHEST = 1e-6  # the largest error from round-off that is accepted
 _REFINEMENTS = 20
 
@@ -112,7 +112,7 @@ def choose_solver(solver: str, shape: tuple[int, int], team: Team) -> str:
     if solver == "petsc" and not available:
         raise InputError("the solver 'petsc' needs petsc4py and mpi4py: install nlk's `mpi` extra")
     if solver == "auto":
-        solver = "petsc" if available and (team.size > 1 or cells > _DIRECT_CELLS) else "scipy"
+        solver = "petsc" if available and (team.size > 1 or cells > DIRECT_CELLS) else "scipy"
         if team.size > 1 and not available and team.rank == 0:
             warnings.warn("petsc4py is absent: rank 0 solves the flow alone", NlkWarning, 3)
     share = team.neighbours / team.size

@@ -1,11 +1,13 @@
 """A case's flow: solved, read from the user's arrays, or taken up from an interrupted run."""
 
+import math
 from pathlib import Path
 from typing import Any
 
 from nlk import storage
 from nlk._checks import Array, as_floats
 from nlk.flow import Flow, solve_darcy
+from nlk.flow._darcy import DIRECT_CELLS
 from nlk.media import Medium
 from nlk.parallel import Team
 from nlk.reading import read_array
@@ -33,10 +35,14 @@ def case_flow(case: Case, team: Team, saved: Path | None, progress: bool) -> Flo
         vx, vy = _shared(arrays["vx"], team), _shared(arrays["vy"], team)
         return Flow(vx, vy, size, porosity, tiles=case.tiles, **extras)
 
+    # A direct solve closes a tile's streamlines to round-off, which the periodic shortcut needs.
+    direct = (
+        options["solver"] == "auto" and case.tiles > 1 and math.prod(case.shape) <= DIRECT_CELLS
+    )
     flow = solve_darcy(
         arrays["conductivity"], size, options["head"] / case.tiles, porosity=porosity,
-        comm=team.comm, solver=options["solver"], tolerance=options["tolerance"],
-        petsc_options=options["petsc"], progress=progress,
+        comm=team.comm, solver="scipy" if direct else options["solver"],
+        tolerance=options["tolerance"], petsc_options=options["petsc"], progress=progress,
     ).tiled(case.tiles)  # fmt: skip
     if saved:
         team.first(lambda: _save(saved, case, flow))
