@@ -112,7 +112,7 @@ def _bounded(parameter: Parameter, low: float | None, high: float | None) -> Par
             if upper <= lower
             else lower
         )
-    if low is not None and low > least:
+    if low is not None and (low > least or (low == least and parameter.kind != "log")):
         lower = _within_limits(parameter, low, "kept above")
         upper = min(most, 1e3 * abs(lower) + parameter.scale) if upper <= lower else upper
     if lower >= upper:

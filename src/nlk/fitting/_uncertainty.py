@@ -76,7 +76,7 @@ class Uncertainty:
     """Second moments of the error of the free parameters, in the fit's coordinates.
 
     `covariance` takes the errors as independent and alike, as CXTFIT does. `robust`, behind the
-    bands and intervals, follows `noise`. `undetermined` marks coordinates that the data leaves open.
+    bands and intervals, follows `noise`. `undetermined` marks what the data leaves open.
     """
 
     covariance: Array

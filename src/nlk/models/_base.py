@@ -42,11 +42,6 @@ class Parameter:
         x, t, c = unit or (0, 0, 0)
         return cls(name, "log", scale, scale / spread, scale * spread, (x, t, c))
 
-    @classmethod
-    def between(cls, name: str, lower: float, upper: float) -> Self:
-        """A pure number with hard limits."""
-        return cls(name, "linear", 1.0, lower, upper, limits=(lower, upper))
-
 
 @dataclass(frozen=True)
 class Penalty:

@@ -54,7 +54,9 @@ class Growing(MovingFrameModel):
             for name, rate in zip(_jumps.weight_names(self.horizon), rates.tolist(), strict=True)
         ]
         delta = Parameter.positive("delta", 3 * sigma, 30, 1, 0, 0)
-        return [time_exponent(), Parameter.between("gamma", 0.0, 1.5), delta, *weights]
+        # Near gamma = 0 all jumps are multiples of one length, and the plume becomes a comb.
+        gamma = Parameter("gamma", "linear", 1.0, 0.2, 1.5, limits=(0.0, 1.5))
+        return [time_exponent(), gamma, delta, *weights]
 
     def starts(self, parent: Model, fitted: Values) -> list[Values]:
         assert isinstance(parent, Fractal)
@@ -67,7 +69,7 @@ class Growing(MovingFrameModel):
             (0.9, early, 3),
             (0.3, late, 5),
         ):
-            gamma, delta = min(share * power / 2, 1.4), reach * np.sqrt(variance)
+            gamma, delta = np.clip(share * power / 2, 0.2, 1.4), reach * np.sqrt(variance)
             moment = variance * power / self.reference_time * (self.horizon / delta) ** 2
             form = {"p": max(power - 1 - 2 * gamma, -0.98), "gamma": gamma, "delta": delta}
             starts.append({**form, **_jumps.named(moment * shape)})

@@ -23,7 +23,7 @@ from nlk.models._wide_plume import Gradient, read_wide
 from nlk.models.fractal import Fractal, spread_of, time_exponent
 
 _LONGEST = 16  # the horizon at which refinement stops
-_WIDE = 6  # horizons: the standard deviation beyond which `read_wide` takes over
+_WIDE = 12  # horizons: the standard deviation beyond which `read_wide` takes over
 _MOST_WORK = 2e10
 
 
