@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -77,7 +78,8 @@ def test_a_killed_run_resumes_on_other_ranks_with_the_same_result(mpiexec, tmp_p
             time.sleep(0.01)
         processes = psutil.Process(job.pid).children(recursive=True)
         for process in reversed(processes):
-            process.send_signal(signal.SIGKILL) if process.is_running() else None
+            with suppress(psutil.NoSuchProcess):  # the launcher may have ended it already
+                process.send_signal(signal.SIGKILL)
     psutil.wait_procs(processes, timeout=5)
     assert not (folder / "run.h5").exists()
 

@@ -242,7 +242,7 @@ def load_model(path: storage.PathLike) -> FitResult:
             _log_measure=Measure(**tree["log_measure"]),
         )
     except (KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged: {error} is missing or wrong") from None
+        raise InputError(f"{path} is damaged: an entry is missing or wrong ({error})") from None
 
 
 def _broadcast(x: Any, t: Any) -> tuple[Array, Array, tuple[int, ...]]:
