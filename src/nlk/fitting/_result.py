@@ -142,7 +142,8 @@ class FitResult:
             weights = [np.median(training.weight[training.x == at]) for at in training.stations]
             variance += self._noise.variance(mean, np.interp(x, training.stations, weights))
         half = self._noise.multiplier(level) * np.sqrt(variance)
-        lowest = -np.inf if noise and self.curves.c.min() < 0 else np.minimum(mean, 0)
+        # A reading can fall below zero only by the instrument's noise, which the samples show.
+        lowest = np.minimum(mean, 3 * min(self.curves.c[self.train].min(), 0) * noise)
         return Band(
             *(a.reshape(shape) for a in (np.maximum(mean - half, lowest), mean, mean + half))
         )
