@@ -19,7 +19,7 @@ from nlk.models._base import Model, Parameter, Unresolvable, Values
 _SEARCH_ITERATIONS = 3  # of L-BFGS-B for each parameter, from each start
 _TRIAL_ITERATIONS = 8  # that a finer model gets to show its worth
 _MOST_SAMPLES = 2500  # for the search; the last steps use every sample
-_FINISHED = 2  # starts that are carried to the end
+_FINISHED = 3  # starts that are carried to the end
 _WORTH_REFINING = 0.15  # the share of the loss that a finer model must remove to be adopted
 _NOTICEABLE = 0.02  # a change under refinement, as a share of the curves' range
 
