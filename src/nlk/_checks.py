@@ -38,6 +38,15 @@ def finite_array(name: str, values: Any, ndim: int | None = None) -> Array:
     return array
 
 
+def is_number(value: Any) -> bool:
+    """Whether a value, or its text, converts to a float."""
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
 def finite(name: str, value: Any) -> float:
     """Return a finite float."""
     try:

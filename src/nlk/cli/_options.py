@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from nlk._checks import is_number
 from nlk.curves import CONCENTRATIONS, Curves
 from nlk.errors import InputError
 from nlk.fitting._options import LOSSES
@@ -23,7 +24,7 @@ class Greedy(click.Command):
         option = None
         for word in args:
             if option and spelled[-1] != option:
-                if _is_number(word):
+                if is_number(word):
                     spelled.append(option)
                 else:
                     option = None
@@ -31,14 +32,6 @@ class Greedy(click.Command):
                 option = word.partition("=")[0]
             spelled.append(word)
         return super().parse_args(ctx, spelled)
-
-
-def _is_number(word: str) -> bool:
-    try:
-        float(word)
-    except ValueError:
-        return False
-    return True
 
 
 def _group(*decorators: Any) -> Callable[[Any], Any]:
@@ -126,7 +119,7 @@ _BOTH = ("concentration", "detection_limit")
 def read_and_split(files: tuple[str, ...], given: dict[str, Any]) -> tuple[Curves, dict[str, Any]]:
     """Read the curves, and return them with the keywords for `fit`."""
     given = {name: value for name, value in given.items() if value not in (None, ())}
-    if "release" in given and not _is_number(given["release"]):
+    if "release" in given and not is_number(given["release"]):
         given["origin"] = given.pop("release")
     curves = read_curves(files, **{name: given[name] for name in given.keys() & _READING})
     options = {name: given[name] for name in given if name not in _READING or name in _BOTH}

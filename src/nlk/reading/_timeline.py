@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nlk._checks import Array, finite
+from nlk._checks import Array, finite, is_number
 from nlk.errors import InputError
 from nlk.reading._samples import Samples
 from nlk.reading._stamps import DAY, ORDERS, Stamps, parse_stamps, stamp_text
@@ -80,7 +80,7 @@ def _reading(stamps: Stamps, timing: Timing, order: str, elapsed: bool) -> Any:
     moments: dict[str, float] = {}
     for name in ("origin", "start", "end"):
         value = getattr(timing, name)
-        if value is None or (name != "origin" and _is_number(value)):
+        if value is None or (name != "origin" and is_number(value)):
             continue
         given = parse_stamps([value], [0])
         if np.isnan(given.clock[0]):
@@ -101,7 +101,7 @@ def _reading(stamps: Stamps, timing: Timing, order: str, elapsed: bool) -> Any:
     first = 0.0 if elapsed and not stamps.dated else seconds[keep].min(initial=seconds.max())
     origin = moments.get("origin", first)
     times = np.round(seconds - origin, 6)
-    ends = (float(v) if _is_number(v) else None for v in (timing.start, timing.end))
+    ends = (float(v) if is_number(v) else None for v in (timing.start, timing.end))
     return times, keep & _window(times, *ends), origin
 
 
@@ -113,14 +113,6 @@ def _past_midnight(series: Samples) -> Array:
         if t.max() < DAY and ((steps < 0) == (steps < -DAY / 2)).all():
             t[rows] += DAY * np.r_[0, np.cumsum(steps < 0)]
     return t
-
-
-def _is_number(value: Any) -> bool:
-    try:
-        float(value)
-    except (TypeError, ValueError):
-        return False
-    return True
 
 
 def _number(name: str, value: Any) -> float | None:
