@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 import nlk
-from nlk.parallel import Team
+from nlk.flow import _krylov
+from nlk.flow._assembly import Slab
+from nlk.flow._multigrid import Multigrid
+from nlk.parallel import Chain, Team
 
 comm = nlk.world()
 assert comm.size > 1
@@ -90,6 +93,40 @@ def hard_fields():
             nlk.solve_darcy(field, (1, 1), comm=comm, petsc_options={"pc_type": method})
     with pytest.raises(nlk.InputError, match="64-bit"):
         nlk.solve_darcy(np.broadcast_to(1.0, (10**5, 10**5)), (1, 1), comm=comm)
+
+
+def preconditioners():
+    for method in ("gamg", "jacobi"):
+        for shape in ((1, 4), (23, 9)):
+            assert_same_flow(rough(shape), comm, petsc_options={"pc_type": method})
+
+    # Scattered barriers slow the column multigrid: the algebraic one must finish within the limit.
+    barriers = np.where(np.random.default_rng(0).random((180, 60)) < 0.3, 1e-6, 1)
+    with pytest.raises(nlk.ConvergenceError, match="after 60 iterations"):
+        nlk.solve_darcy(barriers, (3, 1), comm=comm, petsc_options={"ksp_max_it": 60})
+    assert_same_flow(barriers, comm, petsc_options={"ksp_max_it": 61})
+
+    # Without room for a matrix the column multigrid carries on, and a named method is refused.
+    _krylov._ASSEMBLED_BYTES = 1e15
+    assert_same_flow(barriers, comm)
+    with pytest.raises(nlk.InputError, match=r"assembled matrix .* GB"):
+        nlk.solve_darcy(barriers, (3, 1), comm=comm, petsc_options={"pc_type": "gamg"})
+
+
+def the_cycle_is_the_same_on_any_ranks():
+    def cycle(team, resistance, vector):
+        count = len(vector)
+        nodes = team.share(count)
+        slab = Slab(nodes, count - 1, resistance[nodes.start : nodes.stop + 1], 0.7)
+        multigrid = Multigrid(slab, Chain(team, [*team.gather(nodes.start), count]))
+        result = np.empty((2, len(nodes), 5))
+        multigrid.multiply(vector[nodes.start : nodes.stop], result[0])
+        multigrid.precondition(vector[nodes.start : nodes.stop], result[1])
+        return np.concatenate(team.gather(result), axis=1)
+
+    for nx in (*range(1, 20), 63, 64, 65):
+        problem = np.pad(rough((nx, 6)), ((1, 1), (0, 0))), np.log(rough((nx + 1, 5)))
+        np.testing.assert_array_equal(cycle(Team(comm), *problem), cycle(Team(), *problem))
 
 
 def errors_reach_every_rank():

@@ -1,5 +1,3 @@
-from itertools import pairwise
-
 import numpy as np
 import pytest
 from scipy import sparse
@@ -7,8 +5,6 @@ from scipy.sparse.linalg import spsolve
 
 import nlk
 from nlk import media
-from nlk.flow import _coarsening
-from nlk.flow._assembly import Slab
 
 UNIT = (np.sqrt(3) / 3, 1.0)
 
@@ -133,25 +129,3 @@ def test_face_arrays_must_fit_each_other():
         nlk.Flow(np.ones((4, 3)), np.ones((4, 3)), (1, 1))
     with pytest.raises(nlk.InputError, match="porosity"):
         nlk.Flow(np.ones((4, 3)), np.ones((3, 4)), (1, 1), porosity=1.5)
-
-
-@pytest.mark.parametrize(("nx", "ny", "ranks"), [(37, 19, 3), (64, 16, 5), (17, 22, 20)])
-def test_ranks_build_the_rows_of_one_multigrid_hierarchy(nx, ny, ranks):
-    resistance = np.exp(np.random.default_rng(0).standard_normal((nx, ny)))
-
-    def matrices(nodes):
-        columns = _coarsening.halo(nodes, nx)
-        around = np.pad(resistance[columns], ((1, 1), (0, 0)))
-        slab = Slab(nodes, nx, around[nodes.start - columns.start :][: len(nodes) + 1], 1.2, around)
-        return list(_coarsening.hierarchy(slab, 2, np.int32))
-
-    edges = (nx + 1) * np.arange(ranks + 1) // ranks
-    parts = [matrices(range(*ends)) for ends in pairwise(edges.tolist())]
-    for whole, *pieces in zip(matrices(range(nx + 1)), *parts, strict=True):
-        blocks, first = [], 0
-        for ((rows, _), (own, width)), (starts, numbers, values), others in pieces:
-            block = sparse.csr_array((values, numbers + first, starts), shape=(rows, width))
-            blocks.append(block + sparse.csr_array(others[::-1], shape=(rows, width)))
-            first += own
-        joined = sparse.vstack(blocks)
-        assert abs(joined - sparse.csr_array(whole.own[::-1], shape=joined.shape)).max() < 1e-12

@@ -23,4 +23,5 @@ export LD_PRELOAD="$(${CC:-cc} -print-file-name=libasan.so) $(${CC:-cc} -print-f
 export ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc
 "$build/env/bin/python" -c "import nlk; assert nlk.__file__.startswith('$build')"
 "$build/env/bin/python" -m pytest -q --capture=sys \
-    tests/test_lattice.py tests/test_tracking.py tests/test_plume.py
+    tests/test_lattice.py tests/test_tracking.py tests/test_plume.py \
+    tests/test_flow.py tests/test_multigrid.py

@@ -13,8 +13,8 @@ libraries = [
   meson.get_compiler('c').find_library('m', required: false),
 ]
 
-py.install_sources('__init__.py', subdir: 'nlk/_ext')
-foreach name : ['banded', 'tracking']
+py.install_sources('__init__.py', 'banded.pxd', 'tracking.pxd', subdir: 'nlk/_ext')
+foreach name : ['banded', 'columns', 'tracking']
   py.extension_module(
     name, name + '.pyx',
     cython_args: cython_args,
@@ -23,5 +23,5 @@ foreach name : ['banded', 'tracking']
     install: true,
     subdir: 'nlk/_ext',
   )
-  py.install_sources(name + '.pxd', name + '.pyi', subdir: 'nlk/_ext')
+  py.install_sources(name + '.pyi', subdir: 'nlk/_ext')
 endforeach

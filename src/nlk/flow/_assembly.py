@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from nlk._checks import Array
+from nlk._ext import columns
 
 _BLOCK = 2**15  # cells a block: the temporaries of a block stay in cache
 
@@ -23,14 +24,13 @@ class Slab:
     """The node columns that one rank owns, with the cells on both sides of them.
 
     `resistance` holds 1 / K for cell columns nodes.start - 1 to nodes.stop - 1, and zeros
-    for those outside the domain. `aspect` is dx / dy. `around` is the same for the rank's halo.
+    for those outside the domain. `aspect` is dx / dy.
     """
 
     nodes: range
     nx: int
     resistance: Array
     aspect: float
-    around: Any = None
 
     @property
     def ny(self) -> int:
@@ -50,27 +50,36 @@ class Slab:
         step, count = max(1, _BLOCK // self.ny), len(self.nodes)
         return [(start, min(start + step, count)) for start in range(0, count, step)]
 
-    def rows(self, index: Any) -> tuple[Any, Any, Array]:
-        """This rank's rows of the matrix in CSR form: row starts, columns and values."""
-        a, b, m = self.aspect, 1 / self.aspect, self.ny - 1
+    def stencil(self) -> Array:
+        """The matrix in the form that _ext/columns.pyx describes, with zeros for the neighbours."""
+        a, b = self.aspect, 1 / self.aspect
         centre, along, across, corner = (a + b) / 3, a / 6 - b / 3, b / 6 - a / 3, -(a + b) / 6
+        stencil = np.zeros((len(self.nodes) + 2, 5, self.ny - 1))
+        for first, last in self.blocks():
+            part, east = stencil[first + 1 : last + 1], self.resistance[first + 1 : last + 1]
+            both = self.resistance[first:last] + east
+            np.multiply(centre, both[:, :-1] + both[:, 1:], out=part[:, 0])
+            np.multiply(across, both[:, 1:-1], out=part[:, 1, :-1])
+            np.multiply(corner, east[:, 1:-1], out=part[:, 2, 1:])
+            np.multiply(along, east[:, :-1] + east[:, 1:], out=part[:, 3])
+            part[:, 4, :-1] = part[:, 2, 1:]
+        return stencil
+
+    def rows(self, stencil: Array, index: Any) -> tuple[Any, Any, Array]:
+        """This rank's rows in CSR form, from a stencil that has its western neighbour's column."""
+        m = self.ny - 1
         offsets = (np.arange(-1, 2)[:, None] * m + np.arange(-1, 2)).astype(index)
         starts = np.zeros(self.unknowns + 1, dtype=index)
-        columns, values = np.empty(9 * self.unknowns, dtype=index), np.empty(9 * self.unknowns)
+        numbers, values = np.empty(9 * self.unknowns, dtype=index), np.empty(9 * self.unknowns)
         for first, last in self.blocks():
-            west, east = self.resistance[first:last], self.resistance[first + 1 : last + 1]
-            stencil = np.empty((last - first, m, 3, 3))
-            for side, cells in ((0, west), (2, east)):
-                stencil[..., side, 0] = corner * cells[:, :-1]
-                stencil[..., side, 1] = along * (cells[:, :-1] + cells[:, 1:])
-                stencil[..., side, 2] = corner * cells[:, 1:]
-            both = west + east
-            stencil[..., 1, 0] = across * both[:, :-1]
-            stencil[..., 1, 1] = centre * (both[:, :-1] + both[:, 1:])
-            stencil[..., 1, 2] = across * both[:, 1:]
+            west, own = stencil[first:last], stencil[first + 1 : last + 1]
+            full = np.empty((last - first, m, 9))
+            full[..., 4:] = own.transpose(0, 2, 1)
+            full[:, 1:, 0], full[:, 1:, 3] = west[:, 4, :-1], own[:, 1, :-1]
+            full[..., 1], full[:, :-1, 2] = west[:, 3], west[:, 2, 1:]
 
             i = np.arange(first, last) + self.nodes.start
-            inside = np.ones(stencil.shape, dtype=bool)
+            inside = np.ones((last - first, m, 3, 3), dtype=bool)
             inside[:, :1, :, 0] = inside[:, -1:, :, 2] = False
             inside[i == 0, :, 0] = inside[i == self.nx, :, 2] = False
             j = np.arange(m)
@@ -78,26 +87,15 @@ class Slab:
             begin = starts[first * m]
             starts[first * m + 1 : last * m + 1] = begin + lengths.cumsum()
             row = (i[:, None] * m + j).astype(index)
-            columns[begin : starts[last * m]] = (row[..., None, None] + offsets)[inside]
-            values[begin : starts[last * m]] = stencil[inside]
-        return starts, columns[: starts[-1]], values[: starts[-1]]
+            numbers[begin : starts[last * m]] = (row[..., None, None] + offsets)[inside]
+            values[begin : starts[last * m]] = full.reshape(inside.shape)[inside]
+        return starts, numbers[: starts[-1]], values[: starts[-1]]
 
-    def residual(self, psi: Array) -> tuple[Array, float]:
-        """Minus the energy's half gradient at this rank's unknowns, and its cells' energy.
-
-        Differences of psi are taken first, so that a large 1 / K does not magnify round-off.
-        """
-        result, energy = np.empty((len(self.nodes), self.ny - 1)), 0.0
-        for first, last in self.blocks():
-            window = psi[(np.arange(first - 1, last + 1) + self.nodes.start).clip(0, self.nx)]
-            u, v = np.diff(window, axis=1), np.diff(window, axis=0)
-            resistance = self.resistance[first : last + 1]
-            a, b = resistance * (self.aspect / 6), resistance / (6 * self.aspect)
-            west, east = a * (2 * u[:-1] + u[1:]), a * (u[:-1] + 2 * u[1:])
-            south, north = b * (2 * v[:, :-1] + v[:, 1:]), b * (v[:, :-1] + 2 * v[:, 1:])
-            result[first:last] = np.diff(east[:-1] + west[1:], axis=1) + np.diff(
-                north[:, :-1] + south[:, 1:], axis=0
-            )
-            cells = west * u[:-1] + east * u[1:] + south * v[:, :-1] + north * v[:, 1:]
-            energy += float(cells[1:].sum())
-        return result.ravel(), energy
+    def gradient(self, psi: Array, result: Array) -> float:
+        """Return the energy of this rank's cells, and put half its gradient in `result`."""
+        start, stop = self.nodes.start, self.nodes.stop
+        ghosts = psi[np.clip([start - 1, stop], 0, self.nx), 1:-1]
+        own = psi[start:stop, 1:-1]
+        return columns.apply(
+            self.resistance, self.aspect, own, ghosts, 1, result.reshape(own.shape), True
+        )

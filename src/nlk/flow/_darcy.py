@@ -12,9 +12,9 @@ from nlk import _memory
 from nlk._checks import Array, as_floats, finite, one_of, positive
 from nlk.errors import ConvergenceError, InputError, NlkWarning
 from nlk.flow._assembly import Slab
-from nlk.flow._coarsening import halo
+from nlk.flow._direct import ScipySolver
 from nlk.flow._field import Flow, check_porosity, check_size
-from nlk.flow._solvers import PetscSolver, ScipySolver
+from nlk.flow._krylov import PetscSolver
 from nlk.media import Medium
 from nlk.parallel import Team
 
@@ -80,7 +80,7 @@ def solve_darcy(
     with team.together():
         # SciPy is serial: rank 0 then takes every column.
         nodes = team.share(nx + 1) if name == "petsc" else range((nx + 1) * (team.rank == 0))
-        columns = halo(nodes, nx)
+        columns = range(max(nodes.start - 1, 0), min(max(nodes.stop, 1), nx))
         values = _read_columns(medium, columns)
     lows, highs = zip(
         *team.gather((values.min(initial=np.inf), values.max(initial=0))), strict=True
@@ -88,11 +88,11 @@ def solve_darcy(
     low, high = float(min(lows)), float(max(highs))
     if high / low > 1e100:
         raise InputError(f"conductivity runs from {low:g} to {high:g}; remove no-data values")
-    around = np.zeros((len(columns) + 2, ny))
-    np.divide(high, values, out=around[1:-1])
+    padded = np.zeros((len(columns) + 2, ny))
+    np.divide(high, values, out=padded[1:-1])
     del values
-    resistance = around[nodes.start - columns.start :][: len(nodes) + 1]
-    slab = Slab(nodes, nx, resistance, size[0] / nx / (size[1] / ny), around)
+    resistance = padded[nodes.start - columns.start :][: len(nodes) + 1]
+    slab = Slab(nodes, nx, resistance, size[0] / nx / (size[1] / ny))
 
     psi = team.shared((nx + 1, ny + 1))
     psi[nodes.start : nodes.stop] = np.linspace(0, 1, ny + 1)
@@ -157,23 +157,21 @@ def _minimise(
     contrast: float,
 ) -> float:
     """Correct psi until a freshly computed residual meets the tolerance; return its energy."""
+    gradient = np.empty(slab.unknowns)
     if slab.ny == 1:
-        return team.total(slab.residual(psi)[1])
+        return team.total(slab.gradient(psi, gradient))
     stiffness = team.total(slab.resistance[1:].sum()) * (slab.aspect + 1 / slab.aspect)
     with backend(slab, team, **options) as solver:
         for _ in range(_REFINEMENTS):
-            residual, energy = slab.residual(psi)
-            energy = team.total(energy)
+            energy = team.total(slab.gradient(psi, gradient))
             # Merely storing psi in doubles makes an error of this size in the energy norm.
             rounding = np.finfo(float).eps * np.sqrt(stiffness)
             if rounding > _ROUGHEST * np.sqrt(energy):
                 break
-            correction = solver.correct(
-                residual, max(tolerance * np.sqrt(energy), rounding), energy
-            )
-            if correction is None:
+            error = solver.error(gradient, max(tolerance * np.sqrt(energy), rounding))
+            if error is None:
                 return energy
-            psi[slab.nodes.start : slab.nodes.stop, 1:-1] += correction.reshape(-1, slab.ny - 1)
+            psi[slab.nodes.start : slab.nodes.stop, 1:-1] -= error.reshape(-1, slab.ny - 1)
             team.publish(psi, slab.nodes)
     raise ConvergenceError(
         f"the flow solve did not converge: a conductivity contrast of {contrast:.1e} on cells of "

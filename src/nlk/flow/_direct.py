@@ -1,0 +1,53 @@
+"""The stream function's linear solve by SciPy's factorisation."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+
+from nlk._checks import Array
+from nlk.errors import ConvergenceError, InputError
+from nlk.flow._assembly import Slab
+from nlk.parallel import Team
+
+
+class ScipySolver:
+    """A sparse factorisation on rank 0."""
+
+    def __init__(self, slab: Slab, team: Team, **_: Any) -> None:
+        from scipy.sparse import csc_array
+        from scipy.sparse.linalg import splu
+
+        self.team = team
+        with team.together():
+            if slab.unknowns:
+                rows = slab.rows(slab.stencil(), np.int32)
+                matrix = csc_array(rows[::-1], shape=(slab.unknowns,) * 2)
+                try:
+                    self.factors = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+                except RuntimeError as error:
+                    raise ConvergenceError(f"the flow solve failed: {error}") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.factors = None
+
+    @staticmethod
+    def memory(shape: tuple[int, int], share: float) -> float:
+        """Bytes on rank 0. The fill grows with the logarithm of the shorter side."""
+        return shape[0] * shape[1] * (500 + 110 * math.log2(min(shape)))
+
+    @staticmethod
+    def check_indices(shape: tuple[int, int], team: Team, memory: float) -> None:
+        if shape[0] * shape[1] > 2e7:
+            raise InputError(
+                f"flow on {shape[0] * shape[1]:,} cells would overflow the 32-bit indices of "
+                f"SciPy's solver, and need about {memory / 1e9:,.1f} GB of memory; use PETSc"
+            )
+
+    def error(self, gradient: Array, goal: float) -> Array | None:
+        """The error in psi that a gradient implies, or None if its norm is within the goal."""
+        error = self.factors.solve(gradient) if gradient.size else gradient
+        return None if self.team.total(abs(error @ gradient)) <= goal**2 else error
