@@ -1,5 +1,6 @@
 """Checks that run on every rank; test_mpi.py launches them by name."""
 
+import signal
 import sys
 
 import numpy as np
@@ -111,6 +112,13 @@ def preconditioners():
     assert_same_flow(barriers, comm)
     with pytest.raises(nlk.InputError, match=r"assembled matrix .* GB"):
         nlk.solve_darcy(barriers, (3, 1), comm=comm, petsc_options={"pc_type": "gamg"})
+
+
+def interrupted_flow():
+    Multigrid.precondition = lambda *_: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        nlk.solve_darcy(rough((20, 8)), (1, 1), comm=comm)
 
 
 def the_cycle_is_the_same_on_any_ranks():

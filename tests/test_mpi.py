@@ -54,6 +54,7 @@ def assert_passes(mpiexec, ranks, *arguments):
         (3, "several_nodes"),
         (2, "hard_fields"),
         (2, "preconditioners"),
+        (2, "interrupted_flow"),
         (2, "the_cycle_is_the_same_on_any_ranks"),
         (3, "the_cycle_is_the_same_on_any_ranks"),
         (3, "errors_reach_every_rank"),

@@ -161,12 +161,14 @@ def _minimise(
     if slab.ny == 1:
         return team.total(slab.gradient(psi, gradient))
     stiffness = team.total(slab.resistance[1:].sum()) * (slab.aspect + 1 / slab.aspect)
-    with backend(slab, team, **options) as solver:
+    energy = np.inf
+    with backend(slab, team, **options) as solver, np.errstate(over="ignore", invalid="ignore"):
         for _ in range(_REFINEMENTS):
-            energy = team.total(slab.gradient(psi, gradient))
+            before, energy = energy, team.total(slab.gradient(psi, gradient))
             # Merely storing psi in doubles makes an error of this size in the energy norm.
             rounding = np.finfo(float).eps * np.sqrt(stiffness)
-            if rounding > _ROUGHEST * np.sqrt(energy):
+            # A correction that raises the energy is round-off, and would loosen the goal too.
+            if rounding > _ROUGHEST * np.sqrt(energy) or not energy < 2 * before:
                 break
             error = solver.error(gradient, max(tolerance * np.sqrt(energy), rounding))
             if error is None:

@@ -51,6 +51,8 @@ class PetscSolver:
         for name in self.added:
             del self.petsc.Options()[name]
         if isinstance(error, self.petsc.Error):
+            if error.__cause__:  # raised in one of our callbacks, such as by Ctrl-C
+                raise error.__cause__ from None
             reason = str(error).strip().splitlines()[-1].partition("] ")[2] or str(error)
             raise NlkError(f"PETSc failed in the flow solve: {reason}") from None
         if error is None or isinstance(error, NlkError):  # destroying is collective
@@ -86,7 +88,7 @@ class PetscSolver:
             chosen = self.petsc.Options().hasName(self.prefix + "pc_type")
             if chosen or not self._set_up_columns():
                 self._set_up_assembled()
-        ksp, error = self.objects[0], np.empty_like(gradient)
+        ksp, error = self.objects[0], np.zeros(len(gradient))
         vectors = [
             self.petsc.Vec().createWithArray(array, self.size, comm=self.comm)
             for array in (gradient, error)
@@ -96,18 +98,19 @@ class PetscSolver:
         for vector in vectors:
             vector.destroy()
         reason, iterations = ksp.getConvergedReason(), ksp.getIterationNumber()
+        slow = reason == ksp.ConvergedReason.DIVERGED_MAX_IT
         if reason < 0 and self.may_fall_back:
             self._destroy()
             self._set_up_assembled()
-            partial = reason == ksp.ConvergedReason.DIVERGED_MAX_IT
-            return error if partial else self.error(gradient, goal)
+            return error if slow else self.error(gradient, goal)
         if reason < 0:
             names = {
                 code: name for name, code in vars(ksp.ConvergedReason).items() if name.isupper()
             }
+            hint = "" if slow else ". An extreme contrast in conductivity can cause that"
             raise ConvergenceError(
                 f"the flow solve did not converge: PETSc stopped with {names[reason]} after "
-                f"{iterations} iterations"
+                f"{iterations} iterations{hint}"
             )
         if iterations == 0 or self.team.total(abs(error @ gradient)) <= goal**2:
             return None
