@@ -11,7 +11,8 @@ ctypedef struct Run:
     double to_cells_x, to_cells_y  # from Darcy flux to cells a unit time, but for a porosity array
     double columns, end, to_bins, to_quanta
     double* planes  # in cells, between two infinities
-    int64_t patience, work, next  # `next` is this thread's place in the queue
+    int64_t patience, work
+    int64_t next, stop  # what is left of this thread's helping from the queue
     int status
 
 ctypedef struct Particle:

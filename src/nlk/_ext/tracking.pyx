@@ -32,12 +32,19 @@ cdef extern from "lanes.h" nogil:
 ctypedef struct Queue:
     const double* start
     const int64_t* order  # or NULL
-    int64_t taken, size, helping
+    int64_t taken, size, threads
 
 
 cdef inline bint take(Run* run, Queue* queue, Particle* p) noexcept nogil:
-    if run.next % queue.helping == 0:  # neighbours stay on one thread, and share its cache
-        run.next = __sync_fetch_and_add(&queue.taken, queue.helping)
+    """Helpings start large, so that neighbours share a cache, and shrink, so that threads end
+    together.
+    """
+    cdef int64_t helping
+    if run.next == run.stop:
+        helping = queue.size - __sync_fetch_and_add(&queue.taken, 0)
+        helping = max(helping // (16 * queue.threads), 1)
+        run.next = __sync_fetch_and_add(&queue.taken, helping)
+        run.stop = run.next + helping
     cdef int64_t k = run.next
     if k >= queue.size:
         return False
@@ -207,7 +214,7 @@ cdef int work_through(
     run.to_bins = field.dx / output.bin_width if output.counts else 0.0
     run.to_quanta = 2147483648. / run.columns
     run.patience = 4000000 + 4 * field.nx * field.ny * field.tiles
-    run.work, run.next, run.status = 0, 0, TRACK_OK
+    run.work, run.next, run.stop, run.status = 0, 0, 0, TRACK_OK
     run.planes = <double*>malloc((options.n_planes + 2) * sizeof(double))
     if not run.planes:
         return TRACK_NO_MEMORY

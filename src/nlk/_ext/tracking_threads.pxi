@@ -79,8 +79,7 @@ def track(
         output.counts, output.n_bins = &counts[0, 0, 0], counts.shape[2]
         output.zones, output.moments = &zones[0, 0, 0], &moments[0, 0, 0]
         output.bin_width = bin_width
-    queue = Queue(&start[0, 0], &order[0], 0, start.shape[0], 1)
-    queue.helping = min(1 + queue.size // (100 * threads), 256)
+    queue = Queue(&start[0, 0], &order[0], 0, start.shape[0], threads)
     crew.working, crew.failures, crew.raised = 0, 0, <void*>raised
 
     if not acceptable(&field, &options, queue.start, queue.size, &output):

@@ -86,7 +86,8 @@ class Tracker:
             dx, dy = flow.spacing
             field = np.ndim(flow.porosity) == 2
             # Neighbours travel together, and share what they load into cache.
-            order = np.lexsort((start[:, 1], start[:, 0] // (128 * dx))).astype(np.int64)
+            place = np.floor(start[:, 0] / dx / 128) + start[:, 1] / flow.size[1] / 2
+            order = np.argsort(place).astype(np.int64, copy=False)
             tracking.track(
                 flow.vx, flow.vy, flow.porosity if field else None, 1.0 if field else flow.porosity,
                 dx, dy, flow.tiles, start, order, self.times, planes, self.diffusion,
@@ -156,7 +157,8 @@ def check_positions(positions: Any, extent: tuple[float, float]) -> Array:
         points = points.reshape(0, 2)
     if points.ndim != 2 or points.shape[1] != 2:
         raise InputError(f"positions must have shape (n, 2), not {points.shape}")
-    outside = ((points < 0) | (points > np.multiply(extent, 1 + 1e-13))).any(axis=1)
+    (x, y), (lx, ly) = points.T, np.multiply(extent, 1 + 1e-13)
+    outside = (x < 0) | (x > lx) | (y < 0) | (y > ly)
     if outside.any():
         row = int(outside.argmax())
         raise InputError(
