@@ -4,6 +4,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
@@ -27,6 +28,11 @@ def race(benchmark, request):
         with threadpool_limits(1, "blas"):
             result = benchmark.pedantic(ours, setup=before_each_round, rounds=rounds)
         mine, theirs = benchmark.stats.stats.min, min(times)
+        if len(times) == rounds > 10:
+            low, median, high = np.percentile(
+                np.divide(times, benchmark.stats.stats.data), [25, 50, 75]
+            )
+            note += f"pairs: median {median:.2f}, quartiles {low:.2f} and {high:.2f}"
         benchmark.extra_info.update(rival_seconds=theirs, ratio=theirs / mine, note=note)
         _LINES.append(
             f"{request.node.name:52} {theirs:9.4g} s / {mine:9.4g} s = {theirs / mine:6.2f}  {note}"

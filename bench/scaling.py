@@ -1,6 +1,7 @@
 """Cost against size and against ranks: python bench/scaling.py FIGURE.png
 
-Each point is a fresh process. Memory is its peak, less what it held before the work began.
+Each point is a fresh process. Memory is its peak, less what it held before the work began. The
+points are run in turn, several times over, so that a change in the machine's speed hits all alike.
 """
 
 import json
@@ -16,6 +17,7 @@ import psutil
 
 import nlk
 
+PASSES = 7
 SIZES = {
     "flow": (2, 7, 22, 70, 220),
     "tracking": (1000, 10_000, 100_000),
@@ -34,6 +36,8 @@ def measure(work: str, size: int) -> None:
         nlk.solve_darcy(np.ones((9, 9)), (1, 1), solver="petsc", comm=comm)
     elif work == "tracking":
         flow, injection, end = fields.strip()
+    if comm is not None:
+        comm.Barrier()
     held, began = psutil.Process().memory_info().rss, time.perf_counter()
     if work == "flow":
         nlk.solve_darcy(
@@ -70,14 +74,23 @@ def launch(work: str, size: int, ranks: int = 1) -> list[float]:
     return [seconds, megabytes]
 
 
+def report(what: str, ratios: np.ndarray) -> None:
+    print(f"{what} x {np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})")
+
+
 def main(path: str) -> None:
     from nlk.report.page import panels
 
     figure, axes = panels(2, 3, 2.6, sharex="col")
     for column, (work, sizes) in enumerate(SIZES.items()):
-        costs = np.array([launch(work, size) for size in sizes])
+        points = [(size, 1) for size in sizes] + [(sizes[-1], 2)] * (work != "lattice")
+        runs = np.array([[launch(work, *point) for point in points] for _ in range(PASSES)])
+        largest, tenth = runs[:, len(sizes) - 1], runs[:, sizes.index(sizes[-1] // 10)]
+        report(f"{work}, ten times the size: time", largest[:, 0] / tenth[:, 0])
+        report(f"{work}, ten times the size: memory", largest[:, 1] / tenth[:, 1])
         if work != "lattice":
-            print(f"two ranks are {costs[-1, 0] / launch(work, sizes[-1], 2)[0]:.2f} times as fast")
+            report(f"{work}, two ranks: speed", largest[:, 0] / runs[:, -1, 0])
+        costs = np.median(runs[:, : len(sizes)], axis=0)
         counts = np.multiply(sizes, AXES[work][1])
         axes[0, column].loglog(counts, costs[-1, 0] * counts / counts[-1], ":", color="#888888")
         axes[0, column].loglog(counts, costs[:, 0], "o-")

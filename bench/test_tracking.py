@@ -30,7 +30,11 @@ def test_tracking_against_numpy(race):
 def test_two_threads_against_one(race, name):
     flow, injection, end = getattr(fields, name)()
     start = injection.positions(flow, 4000 if name == "strip" else 40_000)
-    two = race(lambda: nlk.track(flow, start, [end], 2), lambda: nlk.track(flow, start, [end], 1))
+    two = race(
+        lambda: nlk.track(flow, start, [end], 2),
+        lambda: nlk.track(flow, start, [end], 1),
+        rounds=21,
+    )
     assert np.isfinite(two.final).all()
 
 

@@ -2,6 +2,8 @@
 
 import signal
 import sys
+import time
+from itertools import chain
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from nlk.flow import _krylov
 from nlk.flow._assembly import Slab
 from nlk.flow._multigrid import Multigrid
 from nlk.parallel import Chain, Team
+from nlk.transport._dealer import Dealer
 
 comm = nlk.world()
 assert comm.size > 1
@@ -72,9 +75,28 @@ def subcommunicators():
 
 
 def several_nodes():
-    Team.nodes = property(lambda team: [0, 0, 2][: team.size])  # rank 2 on a node of its own
-    assert_same_flow(rough((14, 6)), comm)
-    assert_same_tracking(900, comm)
+    for nodes in ([0, 0, 2], [0, 1, 0]):  # one rank on a node of its own
+        Team.nodes = property(lambda team, nodes=nodes: nodes[: team.size])
+        assert_same_flow(rough((14, 6)), comm)
+        assert_same_tracking(900, comm)
+        assert_same_tracking(1, comm)
+
+
+def a_held_up_rank_leaves_its_particles_to_the_others():
+    team, mine, finished = Team(comm), [], Team(comm).shared((comm.size,))
+    dealer = Dealer(team, threads=1, seconds=2)
+    dealer.wish, dealer.pace = 1000, 100
+
+    def work(ids):
+        mine.extend(ids)
+        finished[comm.rank] = len(mine)
+        while comm.rank == 0 and finished.sum() < 2500:
+            time.sleep(0.01)
+
+    assert dealer.round(range(7, 2507), work) == (2500, range(7, 2507))
+    parts = comm.allgather(mine)
+    assert sorted(chain(*parts)) == list(range(7, 2507))
+    assert len(parts[0]) <= 200
 
 
 def hard_fields():

@@ -52,6 +52,7 @@ def assert_passes(mpiexec, ranks, *arguments):
         (3, "too_little_to_share"),
         (3, "subcommunicators"),
         (3, "several_nodes"),
+        (3, "a_held_up_rank_leaves_its_particles_to_the_others"),
         (2, "hard_fields"),
         (2, "preconditioners"),
         (2, "interrupted_flow"),

@@ -89,3 +89,8 @@ def track(
         statuses[threadid()] = serve(&field, options, output, &queue, &crew, threadid())
     if raised:
         raise raised[0]
+
+
+def fetch_and_add(int64_t[::1] counter, int64_t amount):
+    """Add to counter[0] and return its old value, atomically even between processes."""
+    return __sync_fetch_and_add(&counter[0], amount)

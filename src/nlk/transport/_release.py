@@ -12,12 +12,12 @@ from nlk._progress import progress_bar
 from nlk.errors import InputError
 from nlk.flow import Flow
 from nlk.parallel import Team, fingerprint
+from nlk.transport._dealer import Dealer
 from nlk.transport._injection import Injection, Sampler
 from nlk.transport._kernel import Tracker
 from nlk.transport._plume import Plume, count_cells
 
-_ROUND_SECONDS = 2.0  # between meetings of the ranks, for progress, errors and checkpoints
-_LARGEST_BATCH = 2**18
+_ROUND_SECONDS = 5.0  # between meetings of the ranks, for progress, errors and checkpoints
 _MOST_PARTICLES = 2**31 - 1  # beyond this the sums of squares could overflow
 
 
@@ -92,26 +92,23 @@ def release(
         done = team.first(lambda: _resume(Path(checkpoint), identity, table, tallies))
         team.publish(table, range(done if team.rank == 0 else 0))
 
-    batches, saved = team.gather(128 * tracker.threads), time.monotonic()
+    def track(ids: range) -> None:
+        start = sampler.draw(ids)
+        ends = tracker.run(
+            start, ids.start, bin_width=cell,
+            counts=tallies[0], zones=tallies[1], moments=tallies[2],
+        )  # fmt: skip
+        table[ids.start : ids.stop] = np.column_stack([start, *ends])
+
+    seconds = _ROUND_SECONDS if checkpoint is None else min(_ROUND_SECONDS, checkpoint_seconds)
+    dealer, saved = Dealer(team, tracker.threads, seconds), time.monotonic()
     with progress_bar("tracking", particles, progress and team.rank == 0, "particle") as bar:
         bar.update(done)
         while done < particles:
-            count = min(sum(batches), particles - done)
-            edges = (done + np.cumsum([0, *batches]) * count // sum(batches)).tolist()
-            ids = range(*edges[team.rank : team.rank + 2])
-            with team.together():
-                began, start = time.monotonic(), sampler.draw(ids)
-                ends = tracker.run(
-                    start, ids.start, bin_width=cell,
-                    counts=tallies[0], zones=tallies[1], moments=tallies[2],
-                )  # fmt: skip
-                table[ids.start : ids.stop] = np.column_stack([start, *ends])
-                # Each rank asks for what it can do in a round, so a slow one holds no one up.
-                pace = len(ids) * _ROUND_SECONDS / (time.monotonic() - began)
-            team.publish(table, ids)
+            count, ours = dealer.round(range(done, particles), track)
+            team.publish(table, ours if team.leads_node else range(0))
             done += count
             bar.update(count)
-            batches = team.gather(int(np.clip(pace, 1, min(8 * len(ids) + 1, _LARGEST_BATCH))))
             due = team.gather(time.monotonic() - saved >= checkpoint_seconds)[0]
             if checkpoint is not None and due and done < particles:
                 _save(team, checkpoint, identity, table[:done], tallies)
