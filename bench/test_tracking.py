@@ -33,7 +33,7 @@ def test_two_threads_against_one(race, name):
     two = race(
         lambda: nlk.track(flow, start, [end], 2),
         lambda: nlk.track(flow, start, [end], 1),
-        rounds=21,
+        rounds=21 if name == "strip" else 61,
     )
     assert np.isfinite(two.final).all()
 
