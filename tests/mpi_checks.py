@@ -3,6 +3,7 @@
 import signal
 import sys
 import time
+from contextlib import suppress
 from itertools import chain
 
 import numpy as np
@@ -134,6 +135,18 @@ def preconditioners():
     assert_same_flow(barriers, comm)
     with pytest.raises(nlk.InputError, match=r"assembled matrix .* GB"):
         nlk.solve_darcy(barriers, (3, 1), comm=comm, petsc_options={"pc_type": "gamg"})
+
+
+def extreme_barriers_give_the_right_number_or_none():
+    solved = 0
+    for seed in range(40):
+        barriers = np.random.default_rng(seed).random((30, 16)) < 0.2
+        limit = nlk.solve_darcy(np.where(barriers, 1e-11, 1), (2, 1)).effective_conductivity
+        with suppress(nlk.ConvergenceError):
+            flow = nlk.solve_darcy(np.where(barriers, 1e-15, 1), (2, 1), comm=comm)
+            assert flow.effective_conductivity == pytest.approx(limit, rel=1e-7)
+            solved += 1
+    assert solved >= 20
 
 
 def interrupted_flow():

@@ -55,6 +55,7 @@ def assert_passes(mpiexec, ranks, *arguments):
         (3, "a_held_up_rank_leaves_its_particles_to_the_others"),
         (2, "hard_fields"),
         (2, "preconditioners"),
+        (2, "extreme_barriers_give_the_right_number_or_none"),
         (2, "interrupted_flow"),
         (2, "the_cycle_is_the_same_on_any_ranks"),
         (3, "the_cycle_is_the_same_on_any_ranks"),

@@ -38,7 +38,7 @@ cdef inline void solve_batch(const double** factors, double** x, Py_ssize_t m) n
 
 cdef inline void subtract_neighbours(const Level* level, Py_ssize_t i, double* out) noexcept nogil:
     cdef Py_ssize_t j, m = level.m
-    cdef const double* x = level.solution + (i - 1) * m if i > 0 else level.ghosts
+    cdef const double* x = level.ghosts if i == 0 else level.solution + (i - 1) * m
     cdef const double* south = level.stencil + ((i - 1) * PLANES + SOUTH_EAST) * m
     cdef const double* middle = south + m
     cdef const double* north = middle + m
@@ -49,7 +49,7 @@ cdef inline void subtract_neighbours(const Level* level, Py_ssize_t i, double* o
             out[j] -= north[j - 1] * x[j - 1] + middle[j] * x[j] + south[j + 1] * x[j + 1]
         out[m - 1] -= north[m - 2] * x[m - 2] + middle[m - 1] * x[m - 1]
 
-    x = level.solution + (i + 1) * m if i + 1 < level.n else level.ghosts + m
+    x = level.ghosts + m if i + 1 == level.n else level.solution + (i + 1) * m
     south, middle, north = south + PLANES * m, middle + PLANES * m, north + PLANES * m
     out[0] -= middle[0] * x[0]
     if m > 1:

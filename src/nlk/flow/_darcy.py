@@ -161,19 +161,24 @@ def _minimise(
     if slab.ny == 1:
         return team.total(slab.gradient(psi, gradient))
     stiffness = team.total(slab.resistance[1:].sum()) * (slab.aspect + 1 / slab.aspect)
-    energy = np.inf
+    # A preconditioner can understate the error around a barrier by the root of the contrast.
+    # The residual is driven low enough to keep such an error within 1e4 times the tolerance.
+    margin = 1e4 / np.sqrt(min(contrast, 1e16))
+    own = psi[slab.nodes.start : slab.nodes.stop]
     with backend(slab, team, **options) as solver, np.errstate(over="ignore", invalid="ignore"):
         for _ in range(_REFINEMENTS):
-            before, energy = energy, team.total(slab.gradient(psi, gradient))
+            energy = team.total(slab.gradient(psi, gradient))
             # Merely storing psi in doubles makes an error of this size in the energy norm.
-            rounding = np.finfo(float).eps * np.sqrt(stiffness)
-            # A correction that raises the energy is round-off, and would loosen the goal too.
-            if rounding > _ROUGHEST * np.sqrt(energy) or not energy < 2 * before:
+            # psi is of order 1, unless round-off has blown it up, and the goal with it.
+            largest = max(team.gather(max(own.max(initial=1), -own.min(initial=0))))
+            rounding = np.finfo(float).eps * largest * np.sqrt(stiffness)
+            if not rounding <= _ROUGHEST * np.sqrt(energy) < np.inf:
                 break
-            error = solver.error(gradient, max(tolerance * np.sqrt(energy), rounding))
+            goal = max(tolerance * np.sqrt(energy), rounding)
+            error = solver.error(gradient, goal, min(goal, margin * tolerance * np.sqrt(energy)))
             if error is None:
                 return energy
-            psi[slab.nodes.start : slab.nodes.stop, 1:-1] -= error.reshape(-1, slab.ny - 1)
+            own[:, 1:-1] -= error.reshape(-1, slab.ny - 1)
             team.publish(psi, slab.nodes)
     raise ConvergenceError(
         f"the flow solve did not converge: a conductivity contrast of {contrast:.1e} on cells of "

@@ -18,7 +18,7 @@ class ScipySolver:
         from scipy.sparse import csc_array
         from scipy.sparse.linalg import splu
 
-        self.team = team
+        self.slab, self.team = slab, team
         with team.together():
             if slab.unknowns:
                 rows = slab.rows(slab.stencil(), np.int32)
@@ -47,7 +47,12 @@ class ScipySolver:
                 f"SciPy's solver, and need about {memory / 1e9:,.1f} GB of memory; use PETSc"
             )
 
-    def error(self, gradient: Array, goal: float) -> Array | None:
+    def error(self, gradient: Array, goal: float, _: float) -> Array | None:
         """The error in psi that a gradient implies, or None if its norm is within the goal."""
-        error = self.factors.solve(gradient) if gradient.size else gradient
-        return None if self.team.total(abs(error @ gradient)) <= goal**2 else error
+        error, energy = gradient, 0.0
+        if gradient.size:
+            # Not error @ gradient, which can cancel to zero when round-off has spoilt the factors.
+            error = self.factors.solve(gradient)
+            psi = np.pad(error.reshape(-1, self.slab.ny - 1), ((0, 0), (1, 1)))
+            energy = self.slab.gradient(psi, np.empty_like(error), top=0)
+        return None if self.team.total(energy) <= goal**2 else error

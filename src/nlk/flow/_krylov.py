@@ -80,8 +80,11 @@ class PetscSolver:
                 "--with-64-bit-indices"
             )
 
-    def error(self, gradient: Array, goal: float) -> Array | None:
-        """The error in psi that a gradient implies, or None if its norm is within the goal."""
+    def error(self, gradient: Array, goal: float, residual: float) -> Array | None:
+        """The error in psi that a gradient implies, or None if its norm is within the goal.
+
+        It is solved for until `residual` is left, in the preconditioner's estimate of that norm.
+        """
         if not self.objects:
             self._set_options(self.options, override=True)
             self._set_options(_KRYLOV)
@@ -93,7 +96,7 @@ class PetscSolver:
             self.petsc.Vec().createWithArray(array, self.size, comm=self.comm)
             for array in (gradient, error)
         ]
-        ksp.setTolerances(atol=goal)
+        ksp.setTolerances(atol=residual)
         ksp.solve(*vectors)
         for vector in vectors:
             vector.destroy()
@@ -102,7 +105,7 @@ class PetscSolver:
         if reason < 0 and self.may_fall_back:
             self._destroy()
             self._set_up_assembled()
-            return error if slow else self.error(gradient, goal)
+            return error if slow else self.error(gradient, goal, residual)
         if reason < 0:
             names = {
                 code: name for name, code in vars(ksp.ConvergedReason).items() if name.isupper()
