@@ -40,7 +40,7 @@ test: setup-mpi lint
 sanitize: setup-dev
 	bash tools/sanitize.sh
 
-# SELECT picks benchmarks by marker. Those marked slow take four minutes, and MODPATH six more.
+# SELECT picks benchmarks by marker. Those marked slow take six minutes, and MODPATH six more.
 bench-compare: SELECT ?= not slow
 BASELINE ?= .benchmarks/baseline.json
 BENCH = mkdir -p .benchmarks && $(BIN)/pytest bench -q -m "$(SELECT)" --benchmark-quiet

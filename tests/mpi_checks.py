@@ -130,6 +130,11 @@ def preconditioners():
         nlk.solve_darcy(barriers, (3, 1), comm=comm, petsc_options={"ksp_max_it": 60})
     assert_same_flow(barriers, comm, petsc_options={"ksp_max_it": 61})
 
+    # If the algebraic one fails, the column multigrid finishes after all.
+    algebraic, _krylov._ALGEBRAIC = _krylov._ALGEBRAIC, {"pc_type": "none"}
+    assert_same_flow(barriers, comm)
+    _krylov._ALGEBRAIC = algebraic
+
     # Without room for a matrix the column multigrid carries on, and a named method is refused.
     _krylov._ASSEMBLED_BYTES = 1e15
     assert_same_flow(barriers, comm)

@@ -1,7 +1,7 @@
 """The stream function's linear solve by PETSc's conjugate gradients."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, Self
 
@@ -37,7 +37,7 @@ class PetscSolver:
         self.size = slab.unknowns, (slab.nx + 1) * (slab.ny - 1)
         self.objects: list[Any] = []
         self.added: list[str] = []
-        self.may_fall_back = False
+        self.fallbacks: list[Callable[[], object]] = []
 
     def __enter__(self) -> Self:
         self.bar = progress_bar("flow", None, self.progress, " iterations")
@@ -48,6 +48,7 @@ class PetscSolver:
 
     def __exit__(self, kind: Any, error: BaseException | None, _: Any) -> None:
         self.bar.close()
+        self.fallbacks.clear()
         for name in self.added:
             del self.petsc.Options()[name]
         if isinstance(error, self.petsc.Error):
@@ -102,9 +103,9 @@ class PetscSolver:
             vector.destroy()
         reason, iterations = ksp.getConvergedReason(), ksp.getIterationNumber()
         slow = reason == ksp.ConvergedReason.DIVERGED_MAX_IT
-        if reason < 0 and self.may_fall_back:
+        if reason < 0 and self.fallbacks:
             self._destroy()
-            self._set_up_assembled()
+            self.fallbacks.pop(0)()
             return error if slow else self.error(gradient, goal, residual)
         if reason < 0:
             names = {
@@ -126,22 +127,23 @@ class PetscSolver:
                 database[self.prefix + name] = value
                 self.added.append(self.prefix + name)
 
-    def _set_up_columns(self) -> bool:
+    def _set_up_columns(self, last_resort: bool = False) -> bool:
         """False if round-off has spoilt the multigrid."""
         multigrid = Multigrid(self.slab, self.chain)
         if not all(self.team.gather(multigrid.definite)):
             return False
         shell = _Shell(multigrid)
         ksp = self._start(self.petsc.Mat().createPython((self.size,) * 2, shell, comm=self.comm))
+        ksp.setFromOptions()
         ksp.getPC().setType("python")
         ksp.getPC().setPythonContext(shell)
-        ksp.setFromOptions()
         # Give up after about what an algebraic solve costs, which grows with the cells' stretch.
         patience = int(min(60 * max(self.slab.aspect, 1 / self.slab.aspect), 500))
-        if ksp.max_it > patience:
+        if ksp.max_it > patience and not last_resort:
             with suppress(InputError):  # without room for the matrix, carry on to the end
                 self._check_room()
-                self.may_fall_back, ksp.max_it = True, patience
+                ksp.max_it = patience
+                self.fallbacks = [self._set_up_assembled, lambda: self._set_up_columns(True)]
         return True
 
     def _check_room(self) -> None:
@@ -154,7 +156,7 @@ class PetscSolver:
 
     def _set_up_assembled(self) -> None:
         self._check_room()
-        slab, team, self.may_fall_back = self.slab, self.team, False
+        slab, team = self.slab, self.team
         stencil = slab.stencil()
         self.chain.exchange(stencil[1:-1], stencil[0], stencil[-1])
         with team.together():
