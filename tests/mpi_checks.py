@@ -84,7 +84,8 @@ def several_nodes():
 
 
 def a_held_up_rank_leaves_its_particles_to_the_others():
-    team, mine, finished = Team(comm), [], Team(comm).shared((comm.size,))
+    team = Team(comm)
+    mine, finished = [], team.shared((comm.size,))
     dealer = Dealer(team, threads=1, seconds=2)
     dealer.wish, dealer.pace = 1000, 100
 

@@ -258,6 +258,11 @@ class Chain:
             for row in (self.mine.start - 1, self.mine.stop)
         ]
 
+    @property
+    def parity(self) -> int:
+        """1 if this rank's first row is odd, and else 0."""
+        return self.mine.start % 2
+
     def halved(self) -> "Chain":
         """The even rows, which stay with their ranks."""
         return Chain(self.team, [(edge + 1) // 2 for edge in self.edges])

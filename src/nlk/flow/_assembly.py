@@ -91,14 +91,11 @@ class Slab:
             values[begin : starts[last * m]] = full.reshape(inside.shape)[inside]
         return starts, numbers[: starts[-1]], values[: starts[-1]]
 
-    def gradient(self, psi: Array, result: Array, top: float = 1) -> float:
-        """Return the energy of this rank's cells, and put half its gradient in `result`.
-
-        `top` is the value of psi on the upper wall.
-        """
+    def gradient(self, psi: Array, result: Array) -> float:
+        """Return the energy of this rank's cells, and put half its gradient in `result`."""
         start, stop = self.nodes.start, self.nodes.stop
         ghosts = psi[np.clip([start - 1, stop], 0, self.nx), 1:-1]
-        own = psi[start:stop, 1:-1]
+        own, top = psi[start:stop, 1:-1], psi[0, -1]
         return columns.apply(
             self.resistance, self.aspect, own, ghosts, top, result.reshape(own.shape), True
         )

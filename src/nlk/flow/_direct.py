@@ -54,5 +54,5 @@ class ScipySolver:
             # Not error @ gradient, which can cancel to zero when round-off has spoilt the factors.
             error = self.factors.solve(gradient)
             psi = np.pad(error.reshape(-1, self.slab.ny - 1), ((0, 0), (1, 1)))
-            energy = self.slab.gradient(psi, np.empty_like(error), top=0)
+            energy = self.slab.gradient(psi, np.empty_like(error))
         return None if self.team.total(energy) <= goal**2 else error

@@ -18,7 +18,6 @@ from nlk.parallel import Chain
 @dataclass(frozen=True)
 class _Level:
     stencil: Array  # factorised
-    parity: int
     chain: Chain
     coarse_rhs: Array
     coarse_solution: Array
@@ -37,11 +36,11 @@ class Multigrid:
         stencil = slab.stencil()
         for _ in range(slab.nx.bit_length() + 1):
             chain.exchange(stencil[1:-1], stencil[0], stencil[-1])
-            parity, halved = chain.mine.start % 2, chain.halved()
+            halved = chain.halved()
             coarse = np.zeros((len(halved.mine) + 2, *stencil.shape[1:]))
-            self.definite &= columns.coarsen(stencil, parity, coarse)
+            self.definite &= columns.coarsen(stencil, chain.parity, coarse)
             vectors = np.empty((2, len(halved.mine), slab.ny - 1))
-            self.levels.append(_Level(stencil, parity, chain, *vectors))
+            self.levels.append(_Level(stencil, chain, *vectors))
             stencil, chain = coarse, halved
 
     def multiply(self, vector: Array, result: Array) -> None:
@@ -63,10 +62,11 @@ class Multigrid:
 
     def _sweep(self, level: _Level, rhs: Array, solution: Array, up: bool) -> None:
         coarse = level.coarse_solution if up else level.coarse_rhs
+        chain = level.chain
         for step in range(3):
             if step:
-                level.chain.exchange(solution, *self.ghosts)
-            columns.cycle(level.stencil, level.parity, rhs, solution, self.ghosts, coarse, up, step)
+                chain.exchange(solution, *self.ghosts)
+            columns.cycle(level.stencil, chain.parity, rhs, solution, self.ghosts, coarse, up, step)
 
     def _by_column(self, vector: Array) -> Array:
         return vector.reshape(-1, self.slab.ny - 1)
