@@ -1,0 +1,20 @@
+"""Work on several cores and ranks. This is the only home of MPI."""
+
+from nlk._launcher import launched
+from nlk.parallel._chain import Chain
+from nlk.parallel._spread import spread
+from nlk.parallel._tasks import run_tasks
+from nlk.parallel._team import Team, fingerprint
+from nlk.parallel._world import abort, require_mpi4py_if_launched, world
+
+__all__ = [
+    "Chain",
+    "Team",
+    "abort",
+    "fingerprint",
+    "launched",
+    "require_mpi4py_if_launched",
+    "run_tasks",
+    "spread",
+    "world",
+]
