@@ -7,11 +7,11 @@ from rivals import LapackModel
 
 import nlk
 from nlk.fitting._data import prepare
-from nlk.fitting._learn import Learner
-from nlk.fitting._optimise import search
+from nlk.fitting._model_ladder import Learner
+from nlk.fitting._optimiser import search
 from nlk.fitting._options import Options
 from nlk.kernels import solve_lattice
-from nlk.paper import _experiments as paper
+from nlk.studies.paper import _experiments as paper
 
 T = 0.1 * np.arange(1, 721)
 CELLS, SOURCE = (

@@ -1,27 +1,27 @@
+# A kernel is a folder, built as the module nlk._ext.FOLDER. Its __init__.pxd and __init__.pyi
+# declare it to Cython and to mypy.
 checks = get_option('checked') ? 'True' : 'False'
 cython_args = [
   '-3',
+  '-I' + meson.project_source_root() / 'src',
   '-Xboundscheck=' + checks,
   '-Xinitializedcheck=' + checks,
   '-Xwraparound=False',
   '-Xcdivision=True',
 ]
-c_args = ['-fno-math-errno']
-# Without OpenMP the kernels still build, and run on one thread.
-libraries = [
-  dependency('openmp', language: 'c', required: false),
-  meson.get_compiler('c').find_library('m', required: false),
-]
+kernel = {
+  'c_args': ['-fno-math-errno'],
+  'include_directories': include_directories('.'),
+  # Without OpenMP the kernels still build, and run on one thread.
+  'dependencies': [
+    dependency('openmp', language: 'c', required: false),
+    meson.get_compiler('c').find_library('m', required: false),
+  ],
+  'install': true,
+  'subdir': 'nlk/_ext',
+}
 
-py.install_sources('__init__.py', 'banded.pxd', 'tracking.pxd', subdir: 'nlk/_ext')
-foreach name : ['banded', 'columns', 'tracking']
-  py.extension_module(
-    name, name + '.pyx',
-    cython_args: cython_args,
-    c_args: c_args,
-    dependencies: libraries,
-    install: true,
-    subdir: 'nlk/_ext',
-  )
-  py.install_sources(name + '.pyi', subdir: 'nlk/_ext')
-endforeach
+py.install_sources('__init__.py', subdir: 'nlk/_ext')
+subdir('banded')
+subdir('columns')
+subdir('tracking')

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from nlk import compare, storage
-from nlk.cli import NOT_CONVERGED, _options, say
+from nlk.cli import NOT_CONVERGED, _fitting, _options, _reading, say
 from nlk.fitting._compare import DEFAULT_MODELS
 from nlk.parallel import Team, world
 
@@ -17,12 +17,12 @@ from nlk.parallel import Team, world
     "--model", "models", multiple=True, metavar="NAME,...", help="Models to compare. [default: all "
     "but memory+nonlocal and memory+growing]",
 )  # fmt: skip
-@_options.fitting
-@_options.reading
+@_fitting.options
+@_reading.options
 def command(files: tuple[str, ...], output: Path, models: tuple[str, ...], **given: Any) -> int:
     """Fit several models, and name the best. Ranks share the models."""
     team = Team(world())
-    curves, options = team.first(lambda: _options.read_and_split(files, given))
+    curves, options = team.first(lambda: _fitting.read_and_split(files, given))
     say("\n".join(curves.notes) + "\n")
     team.first(lambda: storage.prepare_folder(output))
     names = [name.strip() for text in models for name in text.split(",")] or DEFAULT_MODELS

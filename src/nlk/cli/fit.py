@@ -7,7 +7,7 @@ import click
 
 from nlk import fit, storage
 from nlk._checks import one_of
-from nlk.cli import NOT_CONVERGED, _options, say
+from nlk.cli import NOT_CONVERGED, _fitting, _options, _reading, say
 from nlk.models import NAMES
 from nlk.parallel import Team, world
 
@@ -17,14 +17,14 @@ from nlk.parallel import Team, world
 @click.option(
     "--model", default="nonlocal", metavar="NAME", help=f"{', '.join(NAMES)}. [default: nonlocal]"
 )
-@_options.fitting
-@_options.reading
+@_fitting.options
+@_reading.options
 def command(files: tuple[str, ...], output: Path, model: str, **given: Any) -> int:
     """Fit a model to breakthrough curves."""
 
     def work() -> int:
         one_of("model", model, NAMES)
-        curves, options = _options.read_and_split(files, given)
+        curves, options = _fitting.read_and_split(files, given)
         say("\n".join(curves.notes) + "\n")
         storage.prepare_folder(output)
         result = fit(curves, model, **options)

@@ -6,7 +6,7 @@ import click
 
 from nlk import world
 from nlk.cli import _options, say
-from nlk.paper import reproduce
+from nlk.studies.paper import reproduce
 
 
 @click.command(name="paper")

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from nlk import InputError, storage
-from nlk.cli import _options, say
+from nlk.cli import _options, _reading, say
 from nlk.parallel import Team, world
 
 
@@ -14,12 +14,12 @@ from nlk.parallel import Team, world
 @click.option(
     "-o", "--output", metavar="FILE", type=Path, help="Write the samples as a tidy CSV file."
 )
-@_options.reading
+@_reading.options
 def command(files: tuple[str, ...], output: Path | None, **given: Any) -> None:
     """Show what a fit would read from a file."""
 
     def work() -> None:
-        curves = _options.read_and_split(files, given)[0]
+        curves = _reading.read(files, given)[0]
         say("\n".join(curves.notes))
         if output:
             if output.exists() and any(map(output.samefile, files)):

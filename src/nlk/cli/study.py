@@ -6,7 +6,7 @@ import click
 
 from nlk import world
 from nlk.cli import _options, say
-from nlk.study import MEDIA, run_study
+from nlk.studies.media_study import MEDIA, run_study
 
 
 @click.command(name="study")

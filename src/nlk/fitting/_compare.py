@@ -1,6 +1,6 @@
 """`compare`: fit several models, and choose among them with the training samples alone."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,12 +12,12 @@ from nlk._checks import Array, one_of
 from nlk._progress import progress_bar
 from nlk.curves import Curves
 from nlk.errors import InputError, NlkError
-from nlk.fitting import _text
+from nlk.fitting import _files, _text
 from nlk.fitting._data import Data, check_training, prepare
 from nlk.fitting._fit import fit_prepared, train_network
-from nlk.fitting._learn import Learner
+from nlk.fitting._model_ladder import Learner
+from nlk.fitting._objective import Measure
 from nlk.fitting._options import GRID_OPTIONS, Options
-from nlk.fitting._problem import Measure
 from nlk.fitting._result import FitResult
 from nlk.models import NAMES, NEURAL, PHYSICAL
 from nlk.parallel import Team, spread
@@ -77,13 +77,7 @@ class Comparison:
 
     def write(self, folder: storage.PathLike) -> None:
         """Write a folder for each model, summary.json and report.html."""
-        from nlk.report.fit_report import write_comparison_report
-
-        folder = storage.prepare_folder(folder)
-        for name, result in self.results.items():
-            result.write(folder / name)
-        storage.write_json(folder / "summary.json", self.summary())
-        write_comparison_report(self, folder / "report.html")
+        _files.write_comparison(self, folder)
 
     def __repr__(self) -> str:
         failures = [f"{name} could not be fitted: {why}" for name, why in self.failures.items()]
@@ -96,6 +90,7 @@ def compare(
     *,
     comm: Any = None,
     progress: bool = False,
+    callback: Callable[[FitResult], None] | None = None,
     **options: Any,
 ) -> Comparison:
     """Fit the models, and rank them by how well each predicts training samples that it never saw.
@@ -121,6 +116,8 @@ def compare(
         bar.set_postfix_str(name)
         try:
             result = fit_prepared(data, name, shares[name])
+            if callback:
+                callback(result)
             return result, _validate(data, name, shares[name], folds, result._log_measure)
         except NlkError as error:
             return str(error)

@@ -8,7 +8,7 @@ import numpy as np
 from nlk._checks import Array
 from nlk.curves import Curves
 from nlk.errors import InputError
-from nlk.fitting._experiment import Experiment
+from nlk.fitting._forward_model import Experiment
 from nlk.fitting._options import Options
 from nlk.models.classical import Classical
 from nlk.sources import Inlet, Source

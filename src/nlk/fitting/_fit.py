@@ -12,10 +12,10 @@ from nlk.curves import Curves
 from nlk.errors import InputError, NlkWarning
 from nlk.fitting import _text
 from nlk.fitting._data import Data, prepare, thinned
-from nlk.fitting._learn import Learned, Learner
+from nlk.fitting._model_ladder import Learned, Learner
+from nlk.fitting._objective import Measure
 from nlk.fitting._options import Options
 from nlk.fitting._predictors import Neural, Physical
-from nlk.fitting._problem import Measure
 from nlk.fitting._result import Estimate, FitResult
 from nlk.fitting._uncertainty import Noise, Uncertainty
 from nlk.models import NAMES, NEURAL

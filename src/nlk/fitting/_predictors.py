@@ -8,8 +8,8 @@ import numpy as np
 from nlk._checks import Array, one_of
 from nlk.curves import Setting
 from nlk.errors import InputError
-from nlk.fitting._experiment import Experiment
-from nlk.fitting._problem import Coordinates
+from nlk.fitting._forward_model import Experiment
+from nlk.fitting._objective import Coordinates
 from nlk.models import PHYSICAL
 from nlk.models._base import Parameter, Values
 from nlk.models.neural import Network

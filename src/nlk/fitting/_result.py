@@ -10,10 +10,10 @@ from nlk import storage
 from nlk._checks import Array, finite, finite_array, positive
 from nlk.curves import Curves
 from nlk.errors import InputError
-from nlk.fitting import _breakthrough, _text
+from nlk.fitting import _files, _stations, _text
 from nlk.fitting._data import find_station, inlet_at
+from nlk.fitting._objective import Measure
 from nlk.fitting._predictors import Neural, Physical
-from nlk.fitting._problem import Measure
 from nlk.fitting._uncertainty import Noise
 from nlk.models import NEURAL
 from nlk.models.neural import Network
@@ -98,7 +98,7 @@ class FitResult:
     @cached_property
     def stations(self) -> list[dict[str, Any]]:
         """For each station: its RMSE, the share of the mass recovered, and arrival times."""
-        return _breakthrough.describe(self._predictor, self.curves, self.train, self.predicted)
+        return _stations.describe(self._predictor, self.curves, self.train, self.predicted)
 
     def predict(
         self,
@@ -166,24 +166,13 @@ class FitResult:
 
     def plot(self) -> Any:
         """Draw the curves, with bands and residuals, on a new pyplot figure, and return it."""
-        from nlk.report.fit_figures import interactive_curves
+        from nlk.fitting._figures import interactive_curves
 
         return interactive_curves(self)
 
     def write(self, folder: storage.PathLike) -> None:
         """Write model.h5, predictions.csv, summary.json and report.html into a folder."""
-        from nlk.report.fit_report import write_fit_report
-
-        folder = storage.prepare_folder(folder)
-        self.save(folder / "model.h5")
-        curves = self.curves
-        columns = {"x": curves.x, "t": curves.t, "observed": curves.c, "predicted": self.predicted}
-        columns["split"] = np.where(self.train, "train", "test")
-        if curves.censored.any():
-            columns["censored"] = curves.censored.astype(int)
-        storage.write_csv(folder / "predictions.csv", columns)
-        storage.write_json(folder / "summary.json", self.summary())
-        write_fit_report(self, folder / "report.html")
+        _files.write_fit(self, folder)
 
     def save(self, path: storage.PathLike) -> None:
         """Store the whole result in an HDF5 file, for `nlk.load_model`."""
@@ -196,6 +185,15 @@ class FitResult:
 
     def __repr__(self) -> str:
         return _text.describe_fit(self)
+
+    def _predictions(self) -> dict[str, Array]:
+        """The columns of predictions.csv."""
+        curves = self.curves
+        columns = {"x": curves.x, "t": curves.t, "observed": curves.c, "predicted": self.predicted}
+        columns["split"] = np.where(self.train, "train", "test")
+        if curves.censored.any():
+            columns["censored"] = curves.censored.astype(int)
+        return columns
 
     def _errors(self, measure: Measure) -> dict[str, float | None]:
         errors = measure.errors(self.predicted, self.curves)

@@ -13,8 +13,8 @@ from scipy import linalg, special
 
 from nlk._checks import Array
 from nlk.curves import Curves
-from nlk.fitting._optimise import bounded_solve
-from nlk.fitting._problem import Problem
+from nlk.fitting._objective import Problem
+from nlk.fitting._optimiser import bounded_solve
 
 _DRAWS = 200  # and as many with the opposite sign
 _VAGUE = 10.0  # the spread given to a coordinate that nothing else holds

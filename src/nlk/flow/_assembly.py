@@ -51,7 +51,7 @@ class Slab:
         return [(start, min(start + step, count)) for start in range(0, count, step)]
 
     def stencil(self) -> Array:
-        """The matrix in the form that _ext/columns.pyx describes, with zeros for the neighbours."""
+        """The matrix in the form that _ext/columns/ describes, with zeros for the neighbours."""
         a, b = self.aspect, 1 / self.aspect
         centre, along, across, corner = (a + b) / 3, a / 6 - b / 3, b / 6 - a / 3, -(a + b) / 6
         stencil = np.zeros((len(self.nodes) + 2, 5, self.ny - 1))

@@ -1,7 +1,7 @@
 """What a transport model is: parameters, and a response with its exact gradient."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -144,6 +144,19 @@ class Model(ABC):
     @abstractmethod
     def respond(self, values: Values, query: Query) -> tuple[Array, Pullback]:
         """The response, and the map that gives its gradient."""
+
+    def tangents(self, values: Values, query: Query, names: Sequence[str]) -> Array:
+        """The response in row 0, and below it a row of derivatives for each name.
+
+        `names` may hold "v" and "decay" beside the model's own. This version takes differences.
+        """
+        rows = [self.respond(values, query)[0]]
+        for name in names:
+            kin = [abs(v) for k, v in values.items() if k.split("_")[0] == name.split("_")[0]]
+            step = 1e-7 * (max(kin) or (1 / query.age.max() if name == "decay" else 1.0))
+            moved = self.respond({**values, name: values[name] + step}, query)[0]
+            rows.append((moved - rows[0]) / step)
+        return np.array(rows)
 
     def step_slope(self, values: Values, query: Query) -> Array:
         """The derivative by age of the response to a step, exactly as that is computed."""

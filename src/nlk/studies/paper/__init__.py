@@ -1,0 +1,5 @@
+"""The study of Xu, D'Elia, Glusa and Foster, from the flow to the report."""
+
+from nlk.studies.paper._reproduce import reproduce
+
+__all__ = ["reproduce"]

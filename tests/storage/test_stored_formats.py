@@ -1,0 +1,26 @@
+"""Files of every released format keep opening, and keep giving the predictions stored in them."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import nlk
+from nlk.models import NAMES
+
+FORMAT_1 = Path(__file__).parents[1] / "format-1"
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_models_of_format_1(name):
+    result = nlk.load_model(FORMAT_1 / f"{name}.h5")
+    band = result.band(result.curves.x, result.curves.t)
+    np.testing.assert_allclose(band.c, result.predicted, atol=1e-6 * result.predicted.max())
+    assert result.summary()["model"] == name
+
+
+def test_a_run_of_format_1():
+    run = nlk.load_run(FORMAT_1 / "run.h5")
+    np.testing.assert_array_equal(run.plume.curves([8]).c, nlk.read_curves(FORMAT_1 / "run.h5").c)
+    np.testing.assert_array_equal(run.plume.flux_curves().c, run.curves["flux"].c)
+    assert len(run.pathlines) == 2
