@@ -5,7 +5,7 @@ into resident and flux responses.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +45,44 @@ class MovingFrameModel(Model):
 
         An infinite width asks for the mass beyond the position.
         """
+
+    def read_tangents(
+        self, values: Values, age: Array, position: Array, width: float, names: Sequence[str]
+    ) -> Array:
+        """`read` in row 0, its slope by position in row 1, then its derivative by each name.
+
+        The names are the model's own. This version takes differences.
+        """
+        reading, back = self.read(values, age, position, width)
+        rows = [reading, back(np.ones(len(age)))[1]]
+        for name in names:
+            kin = [abs(v) for k, v in values.items() if k.split("_")[0] == name.split("_")[0]]
+            step = 1e-7 * (1.0 if name in ("p", "gamma") else max(kin) or 1.0)
+            moved = self.read({**values, name: values[name] + step}, age, position, width)[0]
+            rows.append((moved - reading) / step)
+        return np.array(rows)
+
+    def passing_tangents(
+        self, values: Values, query: Query, span: Array, names: Sequence[str]
+    ) -> Array:
+        """`passing` in row 0, then its derivative by each name, which may be "v" or "decay"."""
+        v, age, n = values["v"], query.age, len(span)
+        own = [name for name in names if name not in ("v", "decay")]
+        ages, distance = age, query.distance
+        if query.flux:
+            ages = np.r_[np.maximum(age - span / 2, 0), age + span / 2]
+            distance = np.r_[distance, distance]
+        width = np.inf if query.flux else query.width
+        rows = self.read_tangents(values, ages, distance - v * ages, width, own)
+        rows[1] *= -ages
+        if query.flux:
+            rows = rows[:, n:] - rows[:, :n]
+        else:
+            rows[1] += rows[0] / v
+            rows *= v * span
+        rows *= np.exp(-values["decay"] * age)
+        by_name = {**dict(zip(["v", *own], rows[1:], strict=True)), "decay": -age * rows[0]}
+        return np.array([rows[0], *(by_name[name] for name in names)])
 
     def respond(self, values: Values, query: Query) -> tuple[Array, Pullback]:
         if query.cumulative:
