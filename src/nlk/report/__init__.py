@@ -1,1 +1,9 @@
-"""Figures and self-contained HTML reports. Only this package imports matplotlib."""
+"""What a user is shown: progress bars, tables of text, figures and self-contained HTML pages.
+
+`nlk.report.figures` and `nlk.report.page` import matplotlib, which is slow, so import them late.
+"""
+
+from nlk._progress import progress_bar
+from nlk.report.text import Table, aligned, number
+
+__all__ = ["Table", "aligned", "number", "progress_bar"]
