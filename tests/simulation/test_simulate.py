@@ -37,7 +37,7 @@ def test_a_run_is_stored_whole(tmp_path):
     )
     flux = nlk.read_curves(tmp_path, concentration="flux")
     assert flux.setting == run.curves["flux"].setting
-    assert json.loads((tmp_path / "summary.json").read_text())["format_version"] == 1
+    assert json.loads((tmp_path / "summary.json").read_text())["format_version"] == 2
     names = {"run.h5", "curves.csv", "flux.csv", "moments.csv", "summary.json"}
     assert {path.name for path in tmp_path.iterdir()} == names
 

@@ -41,4 +41,4 @@ def test_wrong_files_are_named(tmp_path):
 
 def test_json_is_strict_and_versioned(tmp_path):
     storage.write_json(tmp_path / "a.json", {"a": np.array([1.0, np.nan])})
-    assert json.loads((tmp_path / "a.json").read_text()) == {"format_version": 1, "a": [1.0, None]}
+    assert json.loads((tmp_path / "a.json").read_text()) == {"format_version": 2, "a": [1.0, None]}

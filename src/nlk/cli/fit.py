@@ -5,11 +5,8 @@ from typing import Any
 
 import click
 
-from nlk import fit, storage
-from nlk._checks import one_of
 from nlk.cli import NOT_CONVERGED, _fitting, _options, _reading, say
 from nlk.models import NAMES
-from nlk.parallel import Team, world
 
 
 @click.command(cls=_options.Greedy, name="fit")
@@ -21,14 +18,18 @@ from nlk.parallel import Team, world
 @_reading.options
 def command(files: tuple[str, ...], output: Path, model: str, **given: Any) -> int:
     """Fit a model to breakthrough curves."""
+    from nlk import fit, world
+    from nlk._checks import one_of
+    from nlk.fitting._files import claim_for_fit, write_fit
+    from nlk.parallel import Team
 
     def work() -> int:
         one_of("model", model, NAMES)
-        curves, options = _fitting.read_and_split(files, given)
-        say("\n".join(curves.notes) + "\n")
-        storage.prepare_folder(output)
-        result = fit(curves, model, **options)
-        result.write(output)
+        with claim_for_fit(output, files) as folder:
+            curves, options = _fitting.read_and_split(files, given)
+            say("\n".join(curves.notes) + "\n")
+            result = fit(curves, model, **options)
+            write_fit(result, folder)
         say(f"{result}\n\nReport: {output / 'report.html'}")
         return 0 if result.converged else NOT_CONVERGED
 

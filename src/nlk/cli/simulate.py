@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from nlk import simulate, world
+import nlk
 from nlk.cli import _options, say
 
 
@@ -16,5 +16,5 @@ from nlk.cli import _options, say
 )
 def command(case: Path, output: Path, threads: int | None) -> None:
     """Solve flow and track particles for a CASE file. Run it again to resume."""
-    run = simulate(case, output, comm=world(), threads=threads, progress=True)
+    run = nlk.simulate(case, output, comm=nlk.world(), threads=threads, progress=True)
     say(f"{run}\nResults: {output}")

@@ -1,29 +1,168 @@
 """The folders that a fit and a comparison write."""
 
-from typing import TYPE_CHECKING
+import json
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from nlk import storage
+from nlk.errors import InputError
+from nlk.parallel import Team, run_tasks
 
 if TYPE_CHECKING:
     from nlk.fitting._compare import Comparison
     from nlk.fitting._result import FitResult
 
+_ACCOUNT = ("summary.json", "report.html")
+_FIT_FILES = ("model.h5", "predictions.csv", *_ACCOUNT)
 
-def write_fit(result: "FitResult", folder: storage.PathLike) -> None:
+
+def model_file(path: storage.PathLike) -> Path:
+    """The file itself, or the model of a fit's folder."""
+    file = storage.within(path, "model.h5")
+    if file != Path(path) and (models := _compared_models(Path(path))):
+        raise InputError(
+            f"{path} holds a comparison; name one model's folder, such as {Path(path) / models[0]}"
+        )
+    return file
+
+
+def claim_for_fit(
+    path: storage.PathLike, inputs: Iterable[storage.PathLike] = (), brief: bool = False
+) -> AbstractContextManager[storage.Folder]:
+    """Hold a folder that may take a fit of these input files."""
+    return storage.claim(path, "fit", _FIT_FILES, reading=inputs, brief=brief)
+
+
+def write_fit(result: "FitResult", folder: storage.PathLike | storage.Folder) -> None:
+    """Write a fit's four files into a folder, which is claimed first unless it has been."""
     from nlk.fitting._report import write_fit_report
 
-    folder = storage.prepare_folder(folder)
-    result.save(folder / "model.h5")
-    storage.write_csv(folder / "predictions.csv", result._predictions())
-    storage.write_json(folder / "summary.json", result.summary())
-    write_fit_report(result, folder / "report.html")
+    with ExitStack() as stack:
+        if not isinstance(folder, storage.Folder):
+            folder = stack.enter_context(claim_for_fit(folder, brief=True))
+        with folder.update() as stage:
+            _write_numbers(result, stage)
+            write_fit_report(result, stage / "report.html")
 
 
-def write_comparison(comparison: "Comparison", folder: storage.PathLike) -> None:
-    from nlk.fitting._report import write_comparison_report
+@contextmanager
+def claim_for_comparison(
+    path: storage.PathLike,
+    models: Iterable[str],
+    inputs: Iterable[storage.PathLike] = (),
+    comm: Any = None,
+    brief: bool = False,
+) -> Iterator[storage.Folder]:
+    """Hold a folder that may take a comparison of these models. Every rank calls this."""
 
-    folder = storage.prepare_folder(folder)
-    for name, result in comparison.results.items():
-        write_fit(result, folder / name)
-    storage.write_json(folder / "summary.json", comparison.summary())
-    write_comparison_report(comparison, folder / "report.html")
+    def check() -> None:
+        if folder.owns("model.h5") and not folder.owns("summary.json"):
+            raise InputError(
+                f"{folder.path} holds the model.h5 of a fit, which could be taken for the best "
+                "model; move it, or write to another folder"
+            )
+        for name in models:
+            part = _part(folder, name)
+            if os.path.lexists(part.path) and not part.path.is_dir():
+                raise InputError(
+                    f"{part.path} is not a folder; move it, or write to another folder"
+                )
+            part.check(_FIT_FILES)
+
+    with storage.claim(path, "compare", _ACCOUNT, reading=inputs, comm=comm, brief=brief) as folder:
+        Team(comm).first(check)
+        yield folder
+
+
+def keep_fit(result: "FitResult", folder: storage.Folder) -> None:
+    """Store one fit of a comparison that is under way. Its report, the slow part, comes last."""
+    folder.check_held()
+    with _claim_part(folder, result.model) as part:
+        if _holds(part, result):
+            return
+        with part.update(obsolete=["report.html"]) as stage:
+            _write_numbers(result, stage)
+    folder.remove(_ACCOUNT)  # of an earlier comparison: it no longer describes the fits beside it
+
+
+def write_comparison(comparison: "Comparison", folder: storage.PathLike | storage.Folder) -> None:
+    """Write a comparison into a folder, which is claimed first unless it has been."""
+    from nlk.fitting._report import write_comparison_report, write_fit_report
+
+    def draw(name: str | None) -> None:
+        if name is None:
+            write_comparison_report(comparison, stages[name] / "report.html")
+        else:
+            write_fit_report(comparison.results[name], stages[name] / "report.html")
+
+    with ExitStack() as held:
+        if not isinstance(folder, storage.Folder):
+            folder = held.enter_context(
+                claim_for_comparison(folder, comparison.results, brief=True)
+            )
+        folder.check_held()
+        with ExitStack() as staged:
+            stages: dict[str | None, Path] = {None: staged.enter_context(folder.update())}
+            storage.write_json(stages[None] / "summary.json", comparison.summary())
+            for name, result in comparison.results.items():
+                part = held.enter_context(_claim_part(folder, name))
+                stages[name] = staged.enter_context(part.update())
+                _write_numbers(result, stages[name])
+            list(run_tasks(draw, list(stages)))
+        _remove_earlier_fits(folder, comparison.results)
+
+
+def _write_numbers(result: "FitResult", stage: Path) -> None:
+    result.save(stage / "model.h5")
+    storage.write_csv(stage / "predictions.csv", result._predictions())
+    storage.write_json(stage / "summary.json", result.summary())
+
+
+def _holds(folder: storage.Folder, result: "FitResult") -> bool:
+    """Whether an earlier run has left this very fit there."""
+    try:
+        old = [(folder.path / name).read_bytes() for name in ("summary.json", "predictions.csv")]
+    except OSError:
+        return False
+    new = [storage.summary_text(result.summary()), storage.csv_text(result._predictions())]
+    return old == [text.encode() for text in new] and (folder.path / "model.h5").exists()
+
+
+def _part(folder: storage.Folder, name: str) -> storage.Folder:
+    return storage.Folder(folder.path / name, storage.COMPARED, folder.reading)
+
+
+def _claim_part(folder: storage.Folder, name: str) -> AbstractContextManager[storage.Folder]:
+    return storage.claim(
+        folder.path / name, storage.COMPARED, _FIT_FILES, reading=folder.reading, brief=True
+    )
+
+
+def _remove_earlier_fits(folder: storage.Folder, current: Iterable[str]) -> None:
+    """Remove the fits that only an earlier comparison made, unless the user has touched them."""
+    from nlk.models import NAMES
+
+    for path in folder.path.iterdir():
+        part = _part(folder, path.name)
+        if path.name in current or not path.name.startswith(tuple(NAMES)) or path.is_symlink():
+            continue
+        if not part.owns("summary.json"):
+            continue
+        summary = json.loads((path / "summary.json").read_bytes())
+        named_by_nlk = path.name in (summary["model"], f"{summary['model']}-reaches")
+        if named_by_nlk and all(part.owns(file.name) for file in path.iterdir()):
+            part.remove(_FIT_FILES)
+            with suppress(OSError):
+                path.rmdir()
+
+
+def _compared_models(folder: Path) -> list[str]:
+    """The models of the comparison in a folder, the best first; none if it holds no comparison."""
+    try:
+        summary = json.loads((folder / "summary.json").read_bytes())
+        return sorted(summary["models"], key=lambda name: name != summary["best"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return []

@@ -43,6 +43,12 @@ class Case:
         flow = {key: self.settings["flow"][key] for key in ("head", "tolerance")}
         return fingerprint(self.settings["medium"], flow, self.tiles, stamps)
 
+    @property
+    def flow_problem(self) -> str:
+        """As `flow_identity`, without what may change and yet leave the flow as it was."""
+        medium = {key: value for key, value in self.settings["medium"].items() if key != "path"}
+        return fingerprint(medium, float(self.settings["flow"]["head"]))
+
 
 def load_case(case: Any) -> Case:
     """From a TOML file or a dict."""

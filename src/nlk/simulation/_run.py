@@ -1,6 +1,7 @@
-"""`simulate`, and the files of a run."""
+"""`simulate`, and its result."""
 
 import time
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -15,6 +16,7 @@ from nlk.flow import Flow
 from nlk.flow._darcy import choose_solver
 from nlk.parallel import Team, require_mpi4py_if_launched
 from nlk.simulation._case import Case, load_case
+from nlk.simulation._files import claim_for_run
 from nlk.simulation._flow import case_flow
 from nlk.transport import Plume, Status, pathlines, release
 from nlk.transport._plume import count_cells
@@ -47,7 +49,10 @@ class Run:
     flow: Flow | None = None
 
     def save(self, path: storage.PathLike) -> None:
-        """Store all but the flow in an HDF5 file, for `nlk.load_run` and `nlk.read_curves`."""
+        """Store all but the flow in an HDF5 file, for `nlk.load_run` and `nlk.read_curves`.
+
+        A file that is there already is replaced only if it is a run as nlk stored it.
+        """
         tree = {
             "settings": self.settings,
             "summary": self.summary,
@@ -96,27 +101,38 @@ def simulate(
     team.agree("case and output folder", loaded.settings, str(output))
     _check_size(loaded, team, threads)
     with ExitStack() as stack:
-        folder = (
-            None
-            if output is None
-            else team.first(lambda: stack.enter_context(storage.claim(output)))
-        )
-        flow = case_flow(loaded, team, folder / "flow.h5" if folder else None, progress)
+        files = None
+        if output is not None:
+            inputs = loaded.files if isinstance(case, Mapping) else [case, *loaded.files]
+            files = stack.enter_context(claim_for_run(output, loaded, inputs, team))
+        flow = case_flow(loaded, team, files.saved_flow if files else None, progress)
+        if files:
+            team.first(lambda: files.keep_flow(loaded, flow))
         seconds = {"flow": time.monotonic() - began}
-        plume, lines = _transport(loaded, flow, team, folder, threads, progress)
+        checkpoint = files.checkpoint if files else None
+        plume, lines = _transport(loaded, flow, team, checkpoint, threads, progress)
         seconds["tracking"] = time.monotonic() - began - seconds["flow"]
         run = _collect(loaded, flow, plume, lines, seconds)
-        if folder:
-            team.first(lambda: _write(run, folder))
+        if files:
+            team.first(lambda: files.finish(loaded, flow, run))
     return run
 
 
 def load_run(path: storage.PathLike) -> Run:
-    """Read a run.h5, or the one in a folder."""
-    tree = storage.load(storage.within(path, "run.h5"), "run")
-    curves = {name: storage.curves_from_tree(part) for name, part in tree["curves"].items()}
-    lines = np.split(tree["pathlines"]["vertices"], np.cumsum(tree["pathlines"]["lengths"]))[:-1]
-    return Run(tree["settings"], tree["summary"], Plume(**tree["plume"]), curves, lines)
+    """Read a stored run.
+
+    Parameters
+    ----------
+    path
+        A file that `Run.save` wrote, or the output folder of `simulate`.
+    """
+    file = storage.within(path, "run.h5")
+    tree = storage.load(file, "run")
+    with storage.decoding(file):
+        curves = {name: storage.curves_from_tree(part) for name, part in tree["curves"].items()}
+        ends = np.cumsum(tree["pathlines"]["lengths"])
+        lines = np.split(tree["pathlines"]["vertices"], ends)[:-1]
+        return Run(tree["settings"], tree["summary"], Plume(**tree["plume"]), curves, lines)
 
 
 def _check_size(case: Case, team: Team, threads: int) -> None:
@@ -133,7 +149,7 @@ def _check_size(case: Case, team: Team, threads: int) -> None:
 
 
 def _transport(
-    case: Case, flow: Flow, team: Team, folder: Path | None, threads: int, progress: bool
+    case: Case, flow: Flow, team: Team, checkpoint: Path | None, threads: int, progress: bool
 ) -> tuple[Plume, list[Array]]:
     options = {**case.settings["transport"], "seed": case.settings["seed"], "threads": threads}
     particles, output = options.pop("particles"), case.settings["output"]
@@ -143,7 +159,7 @@ def _transport(
     lines = team.first(lambda: pathlines(flow, start, case.times[-1], **options))
     plume = release(
         flow, case.injection, particles, case.times, cell=case.cell, planes=output["planes"],
-        comm=team.comm, checkpoint=folder / "checkpoint.h5" if folder else None,
+        comm=team.comm, checkpoint=checkpoint,
         checkpoint_seconds=output["checkpoint_seconds"], progress=progress, **options,
     )  # fmt: skip
     return plume, lines
@@ -168,20 +184,3 @@ def _collect(
         "seconds": seconds,
     }
     return Run(case.settings, summary, plume, curves, lines, flow)
-
-
-def _write(run: Run, folder: Path) -> None:
-    plume = run.plume
-    rerun = (folder / "run.h5").exists()
-    run.save(folder / "run.h5")
-    for name, file in (("resident", "curves.csv"), ("flux", "flux.csv")):
-        if curves := run.curves.get(name):
-            storage.write_csv(folder / file, {"x": curves.x, "t": curves.t, "c": curves.c})
-        elif rerun:  # the earlier run's would now mislead
-            (folder / file).unlink(missing_ok=True)
-    moments = {"t": plume.times, "inside": plume.inside, "mean": plume.mean, "msd": plume.msd}
-    storage.write_csv(folder / "moments.csv", moments)
-    storage.write_json(folder / "summary.json", {**run.summary, "settings": run.settings})
-    (folder / "checkpoint.h5").unlink(missing_ok=True)
-    if not run.settings["output"]["save_flow"] and run.settings["medium"]["kind"] != "velocities":
-        (folder / "flow.h5").unlink(missing_ok=True)

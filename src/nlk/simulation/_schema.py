@@ -12,7 +12,8 @@ from nlk._checks import one_of
 from nlk.errors import InputError
 from nlk.reading._sheets import read_bytes
 from nlk.reading._text import decode
-from nlk.storage import FORMAT_VERSION
+
+CASE_VERSION = 1  # of case files, which have not changed with the files of results
 
 NEEDED = object()
 NUMBER, WHOLE, TEXT, FLAG = "a number", "a whole number", "text", "true or false"
@@ -88,7 +89,7 @@ SECTIONS: dict[str, Keys] = {
 }
 _TIMES: Keys = {"start": (NUMBER, 0.0), "stop": (NUMBER, NEEDED), "step": (NUMBER, NEEDED)}
 _TOP: Keys = {
-    "format_version": (WHOLE, FORMAT_VERSION),
+    "format_version": (WHOLE, CASE_VERSION),
     "seed": (WHOLE, 0),
     "medium": (TABLE, NEEDED),
     **dict.fromkeys(SECTIONS, (TABLE, {})),
@@ -111,8 +112,8 @@ def read_settings(case: Any) -> tuple[dict[str, Any], Path]:
 
 def _complete(given: dict[str, Any]) -> dict[str, Any]:
     settings = _section(given, _TOP, "the top level")
-    if settings["format_version"] != FORMAT_VERSION:
-        raise InputError(f"this nlk reads cases of format_version {FORMAT_VERSION} only")
+    if settings["format_version"] != CASE_VERSION:
+        raise InputError(f"this nlk reads cases of format_version {CASE_VERSION} only")
     medium = settings["medium"]
     if "kind" not in medium:
         valid = dict.fromkeys(["kind", *(key for keys in MEDIA.values() for key in keys)])

@@ -146,12 +146,20 @@ def _save(team: Team, path: Any, identity: str, rows: Any, tallies: list[Any]) -
 
 def _resume(path: Path, identity: str, table: Any, tallies: list[Any]) -> int:
     storage.prepare_folder(path.parent)
-    if not path.exists():
+    state = storage.load(path, "checkpoint") if path.is_file() and path.stat().st_size else None
+    storage.check_save(path, "checkpoint")
+    if state is None:
         return 0
-    state = storage.load(path, "checkpoint")
-    if state["identity"] != identity:
-        raise InputError(f"{path} is the checkpoint of another run; remove it, or write elsewhere")
-    table[: len(state["rows"])] = state["rows"]
-    for k, tally in enumerate(tallies):
-        tally[0] = state["tallies"][str(k)]
-    return len(state["rows"])
+    if state.get("identity") != identity:
+        raise foreign_checkpoint(path)
+    with storage.decoding(path):
+        rows = state["rows"].reshape(-1, table.shape[1])
+        table[: len(rows)] = rows
+        for k, tally in enumerate(tallies):
+            tally[0] = state["tallies"][str(k)].reshape(tally[0].shape)
+    return len(rows)
+
+
+def foreign_checkpoint(path: Path) -> InputError:
+    """The refusal to resume from, or to replace, a checkpoint that other settings made."""
+    return InputError(f"{path} is the checkpoint of another run; remove it, or write elsewhere")

@@ -1,0 +1,130 @@
+"""The folder of a run: what may be written there, what resumes it, and what is left at the end."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nlk import storage
+from nlk.errors import NlkWarning
+from nlk.flow import Flow
+from nlk.parallel import Team
+from nlk.simulation._case import Case
+from nlk.simulation._flow import SavedFlow, save_flow
+from nlk.transport._release import foreign_checkpoint
+
+if TYPE_CHECKING:
+    from nlk.simulation._run import Run
+
+_CHECKPOINT, _FLOW = "checkpoint.h5", "flow.h5"
+_SPARE_FLOW = "checkpoint-flow.h5"  # serves to resume while flow.h5 is a file that must stay
+_CURVES = {"resident": ("curves.csv", "stations"), "flux": ("flux.csv", "planes")}
+
+
+@dataclass(frozen=True)
+class RunFiles:
+    """A claimed folder. Only rank 0 calls the methods.
+
+    Attributes
+    ----------
+    saved_flow
+        This case's flow, if an earlier run left it.
+    working_flow
+        The name under which the flow waits during tracking; None if it need not or must not.
+    stays
+        Whether the folder has a flow.h5 that is the user's, or that an earlier run was to keep.
+    """
+
+    folder: storage.Folder
+    saved_flow: SavedFlow | None = None
+    working_flow: str | None = None
+    stays: bool = True
+
+    @property
+    def checkpoint(self) -> Path:
+        return self.folder.path / _CHECKPOINT
+
+    def keep_flow(self, case: Case, flow: Flow) -> None:
+        """Store a flow that has just been solved, so that an interrupted run need not solve it."""
+        if self.working_flow:
+            self.folder.check_held()
+            kept = _keeps_flow(case) and self.working_flow == _FLOW
+            save_flow(self.folder.path / self.working_flow, case, flow, kept)
+
+    def finish(self, case: Case, flow: Flow, run: "Run") -> None:
+        """Write the results, and remove what an earlier run left and what served to resume."""
+        obsolete = [_CHECKPOINT, _SPARE_FLOW, *(name for name, _ in _CURVES.values())]
+        if not (self.stays or _keeps_flow(case)):
+            obsolete.append(_FLOW)
+        with self.folder.update(obsolete) as stage:
+            run.save(stage / "run.h5")
+            for kind, curves in run.curves.items():
+                columns = {"x": curves.x, "t": curves.t, "c": curves.c}
+                storage.write_csv(stage / _CURVES[kind][0], columns)
+            plume = run.plume
+            moments = {"t": plume.times, "inside": plume.inside, "mean": plume.mean}
+            storage.write_csv(stage / "moments.csv", {**moments, "msd": plume.msd})
+            storage.write_json(stage / "summary.json", {**run.summary, "settings": run.settings})
+            reused = self.stays and self.saved_flow and self.saved_flow.path.name == _FLOW
+            if _keeps_flow(case) and not reused and self.working_flow != _FLOW:
+                save_flow(stage / _FLOW, case, flow, kept=True)
+
+
+@contextmanager
+def claim_for_run(
+    path: storage.PathLike, case: Case, inputs: Iterable[storage.PathLike], team: Team
+) -> Iterator[RunFiles]:
+    """Hold a folder that may take this run, or raise before anything in it has changed."""
+    names = ["run.h5", "moments.csv", "summary.json", _CHECKPOINT]
+    names += [name for name, key in _CURVES.values() if np.size(case.settings["output"][key])]
+    names += [_FLOW] * _keeps_flow(case)
+    with storage.claim(path, "simulate", names, reading=inputs, comm=team.comm) as folder:
+        solves = "conductivity" in case.arrays
+        yield team.first(lambda: _plan(folder, case)) if solves else RunFiles(folder)
+
+
+def _keeps_flow(case: Case) -> bool:
+    return bool(case.settings["output"]["save_flow"]) and "conductivity" in case.arrays
+
+
+def _plan(folder: storage.Folder, case: Case) -> RunFiles:
+    flows = {
+        name: SavedFlow.read(folder.path / name)
+        for name in (_FLOW, _SPARE_FLOW)
+        if folder.owns(name)
+    }
+    resuming = (folder.path / _CHECKPOINT).exists()
+    stays = os.path.lexists(folder.path / _FLOW)
+    if _FLOW in flows:
+        kept = flows[_FLOW].kept
+        stays = (not resuming or _was_to_keep(folder)) if kept is None else kept
+    fitting = [flow for flow in flows.values() if flow.identity == case.flow_identity]
+    if stays and _FLOW in flows and flows[_FLOW] not in fitting and not _keeps_flow(case):
+        warnings.warn(
+            f"{folder.path / _FLOW} was kept by an earlier run. It stays, but is not this run's flow",
+            NlkWarning,
+            stacklevel=1,
+        )
+    if fitting:
+        return RunFiles(folder, fitting[0], None, stays)
+    if resuming:
+        # A medium's files change its identity even if they were merely copied.
+        theirs = flows.get(_SPARE_FLOW) or flows.get(_FLOW)
+        if theirs and (theirs.problem != case.flow_problem if theirs.problem else not case.files):
+            raise foreign_checkpoint(folder.path / _CHECKPOINT)
+        # Only the solved flow can tell whose checkpoint it is, so nothing is replaced till then.
+        return RunFiles(folder, None, None, stays)
+    folder.check([working := _SPARE_FLOW if stays else _FLOW])
+    return RunFiles(folder, None, working, stays)
+
+
+def _was_to_keep(folder: storage.Folder) -> bool:
+    """Whether the last finished run in the folder set `save_flow`."""
+    file = folder.path / "run.h5"
+    with storage.decoding(file):
+        return file.exists() and storage.load(file, "run", only="settings")["output"]["save_flow"]

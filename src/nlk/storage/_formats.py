@@ -1,0 +1,70 @@
+"""The plain formats, CSV and JSON, and the stored form of curves."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from nlk.curves import Curves, Setting
+from nlk.storage._atomic import PathLike, atomic
+
+FORMAT_VERSION = 2
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write a new file of UTF-8 text."""
+    with atomic(path) as temporary:
+        # A file name that is not UTF-8 reaches a report as lone surrogates.
+        temporary.write_bytes(text.encode("utf-8", "replace"))
+
+
+def write_json(path: PathLike, content: Mapping[str, Any]) -> None:
+    """Write a new file of strict JSON with a format version. NaN and infinity become null."""
+    write_text(path, summary_text(content))
+
+
+def write_csv(path: PathLike, columns: Mapping[str, Any]) -> None:
+    """Write a new file of columns of numbers, or of nlk's own labels."""
+    write_text(path, csv_text(columns))
+
+
+def summary_text(content: Mapping[str, Any]) -> str:
+    """What `write_json` writes."""
+    return json_text({"format_version": FORMAT_VERSION, **content})
+
+
+def json_text(content: Any) -> str:
+    """Format as strict JSON."""
+    return json.dumps(_plain(content), indent=2, allow_nan=False) + "\n"
+
+
+def csv_text(columns: Mapping[str, Any]) -> str:
+    """Format columns as CSV. Numbers keep every digit, and NaN becomes an empty cell."""
+    cells = [
+        ["" if value != value else str(value) for value in np.asarray(column).tolist()]
+        for column in columns.values()
+    ]
+    return "\n".join([",".join(columns), *map(",".join, zip(*cells, strict=True))]) + "\n"
+
+
+def curves_to_tree(curves: Curves) -> dict[str, Any]:
+    """The form in which runs and models store their curves."""
+    return {**asdict(curves), "notes": list(curves.notes)}
+
+
+def curves_from_tree(tree: Mapping[str, Any]) -> Curves:
+    """The inverse of `curves_to_tree`."""
+    setting = Setting(**tree["setting"]) if tree["setting"] else None
+    return Curves(**{**tree, "setting": setting, "notes": tuple(tree["notes"])})
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
