@@ -94,6 +94,9 @@ class Query:
         Integrate over age, which gives the response to a step.
     unbounded
         The source lies inside the medium, not at its inlet.
+    well_radius
+        Flow converges on a pumped well of this radius, whose water is sampled. `distance` is then
+        from the well's axis to the release. None means uniform flow.
     """
 
     distance: Array
@@ -102,6 +105,7 @@ class Query:
     width: float = 0.0
     cumulative: bool = False
     unbounded: bool = False
+    well_radius: float | None = None
 
     def at(self, distance: Any, age: Array, **changes: Any) -> "Query":
         """The same kind of query for other places and ages."""
@@ -127,6 +131,8 @@ class Model(ABC):
     parent: ClassVar[str | None] = "classical"
     # Settings that a user may choose.
     options: ClassVar[tuple[str, ...]] = ()
+    # Whether it answers a query that has a `well_radius`.
+    convergent: ClassVar[bool] = False
 
     @classmethod
     @abstractmethod
