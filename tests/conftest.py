@@ -1,3 +1,4 @@
+import fcntl
 import os
 import subprocess
 import sys
@@ -12,6 +13,17 @@ settings.load_profile("seeded")
 
 ROOT = Path(__file__).resolve().parents[1]
 BIN = Path(sys.executable).parent
+
+if "PYTEST_XDIST_WORKER" in os.environ:  # the other cores are running tests too
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "mpiexec" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")
@@ -40,15 +52,19 @@ def run():
 
 
 @pytest.fixture(scope="session")
-def mpiexec(run):
+def mpiexec(run, tmp_path_factory):
     """Run a program on several ranks, such as mpiexec(2, "python", script)."""
     if not ((BIN / "mpiexec").exists() and find_spec("mpi4py") and find_spec("petsc4py")):
         stop = pytest.fail if os.environ.get("NLK_REQUIRE_MPI") else pytest.skip
         stop("MPI and PETSc are not installed; run `make setup-mpi`")
 
-    def mpiexec(ranks, program, *arguments, env=None):
+    def mpiexec(ranks, program, *arguments, env=None, **options):
         # The launcher ends its ranks if they hang; killing only the launcher might not.
         environment = {**(env or os.environ), "MPIEXEC_TIMEOUT": "300"}
-        return run("mpiexec", "-n", ranks, BIN / program, *arguments, env=environment)
+        # Waiting ranks spin, so two launches at once would take far longer than one after another.
+        with open(tmp_path_factory.getbasetemp().parent / "mpiexec.lock", "w") as turn:
+            fcntl.flock(turn, fcntl.LOCK_EX)
+            command = "mpiexec", "-n", ranks, BIN / program, *arguments
+            return run(*command, env=environment, **options)
 
     return mpiexec

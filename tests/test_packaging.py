@@ -1,6 +1,9 @@
 """The package as users get it: built from the sdist, and installed outside the checkout."""
 
+import ast
 import os
+import pkgutil
+import re
 import shutil
 import subprocess
 import sys
@@ -9,6 +12,8 @@ import venv
 from pathlib import Path
 
 import pytest
+
+import nlk
 
 
 def call(*command, **options):
@@ -35,6 +40,7 @@ def installed(root, tmp_path_factory):
     return python.parent
 
 
+@pytest.mark.slow
 def test_the_wheel_simulates_and_fits_without_petsc(installed, root, tmp_path):
     call(
         installed / "nlk",
@@ -57,6 +63,7 @@ def test_mpiexec_without_mpi4py_is_named(installed, root, mpiexec, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_an_extension_cimports_the_kernels(installed, root, tmp_path):
     shutil.copytree(root / "examples" / "extension", tmp_path, dirs_exist_ok=True)
     call(
@@ -89,5 +96,43 @@ for call in (lambda: downstream.end_points(flow.vx, flow.vy, 1, 1, -start, 4.0),
 
 
 def test_import_starts_neither_mpi_nor_matplotlib():
-    script = "import sys, nlk; print(*{'mpi4py', 'petsc4py', 'matplotlib'} & set(sys.modules))"
+    heavy = "{'mpi4py', 'petsc4py', 'matplotlib'}"
+    script = f"import sys; from nlk import *; print(*{heavy} & set(sys.modules))"
     assert call(sys.executable, "-c", script).strip() == ""
+
+
+@pytest.mark.parametrize("flag", ["--help", "--version"])
+def test_help_and_version_load_no_numpy(run, flag):
+    done = run("nlk", flag, env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"})
+    assert done.returncode == 0
+    assert "click" in done.stderr
+    assert "numpy" not in done.stderr
+
+
+def test_modules_are_attributes_of_the_package():
+    script = "import nlk; print(nlk.media.__name__, nlk.models.__name__, hasattr(nlk, 'nothing'))"
+    assert call(sys.executable, "-c", script).split() == ["nlk.media", "nlk.models", "False"]
+
+
+def test_python_and_type_checkers_see_the_same_names():
+    tree = ast.parse(Path(nlk.__file__).read_text())
+    block = next(node for node in tree.body if isinstance(node, ast.If))
+    declared = {}
+    exec(ast.unparse(block.body), declared)
+    del declared["__builtins__"]
+    assert declared == {name: getattr(nlk, name) for name in nlk.__all__}
+    assert set(nlk.__all__) <= set(dir(nlk))
+
+
+def test_every_command_is_listed_in_the_help(run):
+    listed = run("nlk", "--help").stdout.partition("Commands:")[2]
+    modules = {module.name for module in pkgutil.iter_modules(nlk.cli.__path__)}
+    assert set(re.findall(r"^  (\w+)", listed, re.M)) == {m for m in modules if m[0] != "_"}
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="no device that is always full")
+def test_output_that_cannot_be_written_gives_one_line():
+    with open("/dev/full", "w") as full:
+        command = [Path(sys.executable).with_name("nlk"), "--help"]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr) == (1, "nlk: error: No space left on device\n")

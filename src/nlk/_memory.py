@@ -1,25 +1,14 @@
 """Refuse work that cannot fit in memory, before it starts."""
 
-from pathlib import Path
-
-import psutil
-
+from nlk import _cgroups
 from nlk.errors import InputError
 
 
 def installed() -> int:
     """Bytes of memory on this node, or the lower limit that a scheduler or a container set."""
-    limits = [psutil.virtual_memory().total]
-    try:
-        group = Path(Path("/proc/self/cgroup").read_text().strip().rpartition(":")[2])
-        for folder in (group, *group.parents):
-            for name in (f"{folder}/memory.max", f"/memory{folder}/memory.limit_in_bytes"):
-                file = Path(f"/sys/fs/cgroup{name}")
-                if file.is_file() and (text := file.read_text().strip()).isdigit():
-                    limits.append(int(text))
-    except OSError:
-        pass
-    return min(limits)
+    import psutil
+
+    return min([psutil.virtual_memory().total, *_cgroups.memory_limits()])
 
 
 def require(needed: float, what: str, advice: str) -> None:

@@ -137,3 +137,9 @@ def test_barriers_beyond_double_precision_raise_and_give_no_number(lowest):
         barriers = np.random.default_rng(seed).random((30, 16)) < 0.2
         with pytest.raises(nlk.ConvergenceError):
             nlk.solve_darcy(np.where(barriers, lowest, 1), (2, 1), solver="scipy")
+
+
+def test_petsc_options_that_scipy_ignores_are_named(monkeypatch):
+    monkeypatch.setenv("PETSC_OPTIONS", "-nlk_pc_typ gamg -mine_ksp_view")
+    with pytest.warns(nlk.NlkWarning, match=r"\(ksp_max_it, -nlk_pc_typ\) had no effect"):
+        nlk.solve_darcy(np.ones((4, 3)), (1, 1), petsc_options={"ksp_max_it": 5})

@@ -1,8 +1,10 @@
 """Checks that run on every rank; test_mpi.py launches them by name."""
 
+import os
 import signal
 import sys
 import time
+import warnings
 from contextlib import suppress
 from itertools import chain
 
@@ -13,7 +15,7 @@ import nlk
 from nlk.flow import _krylov
 from nlk.flow._assembly import Slab
 from nlk.flow._multigrid import Multigrid
-from nlk.parallel import Chain, Team
+from nlk.parallel import Chain, Team, _messages, run_tasks
 from nlk.transport._dealer import Dealer
 
 comm = nlk.world()
@@ -188,6 +190,131 @@ def errors_reach_every_rank():
     with pytest.raises((ZeroDivisionError, nlk.NlkError), match="division"):
         nlk.spread(lambda k: 1 / (k - 4), range(9), comm)
     assert nlk.spread(abs, range(-3, 2), comm) == [3, 2, 1, 0, 1]
+
+
+def misspelt_options():
+    from petsc4py import PETSc
+
+    def solve(**options):
+        nlk.solve_darcy(rough((20, 8)), (1, 1), comm=comm, petsc_options=options)
+
+    with pytest.warns(nlk.NlkWarning, match=r"-nlk_pc_typ had .* mean -nlk_pc_type\?") as caught:
+        solve(pc_typ="gamg")
+    assert [warning.filename for warning in caught] == [__file__]
+    with pytest.warns(nlk.NlkWarning, match="leave out the prefix"):
+        solve(nlk_ksp_max_it=50)
+    with pytest.warns(nlk.NlkWarning, match="ksp_monitr"), pytest.raises(nlk.ConvergenceError):
+        solve(ksp_monitr=None, ksp_max_it=1)
+    for name in ("nlk_kps_max_it", "nkl_ksp_max_it", "ksp_max_it"):
+        PETSc.Options()[name] = 50
+        with pytest.warns(nlk.NlkWarning, match=f"-{name} had no effect; .* -nlk_ksp_max_it"):
+            solve()
+        del PETSc.Options()[name]
+
+    # Good options pass in silence, as do another solver's, and the database is left as it was.
+    warnings.simplefilter("error")
+    PETSc.Options()["mine_ksp_type"] = "gmres"
+    PETSc.Options()["nlk_ksp_max_it"] = 1
+    before = PETSc.Options().getAll()
+    solve(ksp_max_it=500, pc_type="gamg", pc_gamg_threshold=0.01, ksp_converged_reason=None)
+    assert PETSc.Options().getAll() == before
+
+
+def no_message_exceeds_the_limit():
+    """With the limit scaled down from 2 GiB, a communicator that refuses more stands for MPI-3."""
+    from mpi4py import MPI
+
+    def check(size):
+        assert size <= 4 * _messages.LARGEST
+
+    class Limited(MPI.Intracomm):
+        def allgather(self, value):
+            check(len(MPI.pickle.dumps(value)) * self.size)
+            return super().allgather(value)
+
+        def allreduce(self, value):
+            check(len(MPI.pickle.dumps(value)))
+            return super().allreduce(value)
+
+        def bcast(self, value, root=0):
+            check(len(MPI.pickle.dumps(value)))
+            return super().bcast(value, root)
+
+        def Bcast(self, array, root=0):
+            check(array.nbytes)
+            super().Bcast(array, root)
+
+        def Split(self, *arguments):
+            return Limited(super().Split(*arguments))
+
+    _messages.LARGEST = 1000
+    team, big = Team(Limited(comm)), rough((70, 50))
+    for value in (big, big.T, big[::2], {"text": "x" * 9000, "arrays": [big, big[:0]]}):
+        np.testing.assert_equal(team.first(lambda value=value: value), value)
+        np.testing.assert_equal(team.gather(value if comm.rank == 1 else 5), [5, value, 5])
+    np.testing.assert_allclose(team.total(big.T * comm.rank), 3 * big.T)
+    np.testing.assert_equal(nlk.spread(np.ones, [2000, 1], team.comm), [np.ones(2000), [1]])
+    Team.nodes = [0, 0, 2]
+    assert_same_flow(rough((4, 600)), team.comm, solver="scipy")
+    assert_same_tracking(900, team.comm)
+
+
+def tasks_are_dealt_as_ranks_come_free():
+    finished = Team(comm).shared((9,))
+
+    def task(item):
+        finished[item] = 1
+        while item == 0 and not finished.all():
+            time.sleep(0.01)
+        return comm.rank
+
+    where = dict(run_tasks(task, range(9), comm, workers=1))
+    assert all(theirs == where for theirs in comm.allgather(where))
+    assert sorted(where) == list(range(9))
+    assert list(where.values()).count(where[0]) == 1
+
+
+def every_rank_gets_every_outcome():
+    def collect(function, items):
+        return dict(run_tasks(function, items, comm, workers=1))
+
+    for nodes in ([0, 0, 0], [0, 1, 0]):
+        Team.nodes = nodes
+        for sizes in ([], [3], range(0, 700_000, 100_000)):
+            np.testing.assert_equal(collect(np.ones, sizes), dict(enumerate(map(np.ones, sizes))))
+        with pytest.raises(nlk.InputError, match="size"):
+            collect(lambda k: nlk.solve_darcy(np.ones((2, 2)), (1, k - 4)).size, range(9, 3, -1))
+        with pytest.warns(nlk.NlkWarning, match="careful"):
+            collect(lambda _: warnings.warn("careful", nlk.NlkWarning, 1), [0])
+        with pytest.raises(nlk.InputError, match="same number of tasks"):
+            collect(abs, range(comm.rank))
+        with suppress(nlk.NlkError):
+            for _ in run_tasks(abs, range(9), comm, workers=1):
+                if comm.rank == 1:
+                    break
+            assert comm.rank == 1
+
+
+def ranks_start_fresh_workers():
+    def look(_):
+        time.sleep(0.05)
+        return os.getpid(), "mpi4py.MPI" in sys.modules
+
+    ranks, seen = comm.allgather(os.getpid()), set()
+    while {pid for pid, _ in seen} <= set(ranks):  # until a worker has started
+        seen = {result for _, result in run_tasks(look, range(8), comm, workers=2)}
+    assert all(has_mpi == (pid in ranks) for pid, has_mpi in seen)
+
+
+def ranks_divide_the_cores():
+    os.environ.pop("OMP_NUM_THREADS", None)
+    cores = sorted(os.sched_getaffinity(0))
+    fair = max(1, len(cores) // comm.size)
+    assert Team(comm).threads() <= fair
+    assert Team().threads() <= fair
+    os.sched_setaffinity(0, cores[:2])
+    os.cpu_count = lambda: 128
+    assert Team(comm).threads() == 1
 
 
 def spe10():

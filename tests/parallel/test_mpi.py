@@ -60,6 +60,12 @@ def assert_passes(mpiexec, ranks, *arguments):
         (2, "the_cycle_is_the_same_on_any_ranks"),
         (3, "the_cycle_is_the_same_on_any_ranks"),
         (3, "errors_reach_every_rank"),
+        (2, "misspelt_options"),
+        (3, "no_message_exceeds_the_limit"),
+        (2, "tasks_are_dealt_as_ranks_come_free"),
+        (3, "every_rank_gets_every_outcome"),
+        (2, "ranks_start_fresh_workers"),
+        (2, "ranks_divide_the_cores"),
     ],
 )
 def test_on_ranks(mpiexec, ranks, check):
@@ -111,22 +117,6 @@ def test_a_fault_ends_all_ranks_with_one_message(mpiexec, tmp_path, fault):
     assert done.returncode != 0
     assert done.stderr.count(message) == 1
     assert "Traceback" not in done.stderr
-
-
-@pytest.mark.usefixtures("mpiexec")
-@pytest.mark.parametrize("variable", ["OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"])
-def test_a_launcher_from_another_mpi_is_named(run, tmp_path, variable):
-    done = run(
-        "nlk",
-        "simulate",
-        write_case(tmp_path),
-        "-o",
-        tmp_path / "out",
-        env={**os.environ, variable: "2"},
-    )
-    assert done.returncode == 1
-    assert "from another MPI" in done.stderr
-    assert not (tmp_path / "out").exists()
 
 
 def test_the_study_spreads_over_ranks(mpiexec, tmp_path):

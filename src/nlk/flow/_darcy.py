@@ -15,6 +15,7 @@ from nlk.flow._assembly import Slab
 from nlk.flow._direct import ScipySolver
 from nlk.flow._field import Flow, check_porosity, check_size
 from nlk.flow._krylov import PetscSolver
+from nlk.flow._petsc_options import warn_of_no_petsc
 from nlk.media import Medium
 from nlk.parallel import Team
 
@@ -59,9 +60,14 @@ def solve_darcy(
         On the relative error of the velocity in the energy norm.
     petsc_options, options_prefix
         Options for this solve, such as {"ksp_max_it": 50}. PETSC_OPTIONS reaches it too, with the
-        prefix: -nlk_ksp_monitor.
+        prefix: -nlk_ksp_monitor. A warning names any option that had no effect.
     progress
         Count the iterations on standard error.
+
+    Returns
+    -------
+    Flow
+        Velocities, heads and the effective conductivity.
 
     Raises
     ------
@@ -76,6 +82,8 @@ def solve_darcy(
         porosity, tolerance = check_porosity(porosity, shape), positive("tolerance", tolerance)
     team.agree("grid, size and head", shape, size, head, solver, tolerance)
     name = choose_solver(solver, shape, team)
+    if (solver, name) == ("auto", "scipy"):
+        warn_of_no_petsc(petsc_options or {}, options_prefix)
 
     with team.together():
         # SciPy is serial: rank 0 then takes every column.

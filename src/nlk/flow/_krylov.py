@@ -13,7 +13,8 @@ from nlk._progress import progress_bar
 from nlk.errors import ConvergenceError, InputError, NlkError
 from nlk.flow._assembly import Slab
 from nlk.flow._multigrid import Multigrid
-from nlk.parallel import Chain, Team
+from nlk.flow._petsc_options import Options, warn_of_unused
+from nlk.parallel import Chain, Team, start_petsc
 
 _KRYLOV = {"ksp_type": "cg", "ksp_max_it": 1000}
 _ALGEBRAIC = {"pc_type": "gamg", "pc_gamg_threshold": 0.025}
@@ -30,13 +31,11 @@ class PetscSolver:
     def __init__(
         self, slab: Slab, team: Team, options: Mapping[str, Any], prefix: str, progress: bool
     ) -> None:
-        self.slab, self.team, self.prefix = slab, team, prefix
-        self.options = {name.lstrip("-"): value for name, value in options.items()}
+        self.slab, self.team, self.given, self.prefix = slab, team, options, prefix
         self.progress, self.petsc = progress and team.rank == 0, _petsc(team)
         self.comm = self.petsc.COMM_SELF if team.comm is None else team.comm
         self.size = slab.unknowns, (slab.nx + 1) * (slab.ny - 1)
         self.objects: list[Any] = []
-        self.added: list[str] = []
         self.fallbacks: list[Callable[[], object]] = []
 
     def __enter__(self) -> Self:
@@ -44,22 +43,28 @@ class PetscSolver:
         self.private = self.team.comm.Dup() if self.team.size > 1 else None
         edges = [*self.team.gather(self.slab.nodes.start), self.slab.nx + 1]
         self.chain = Chain(Team(self.private), edges)
+        self.options = Options(self.petsc, self.prefix, self.given)
         return self
 
     def __exit__(self, kind: Any, error: BaseException | None, _: Any) -> None:
         self.bar.close()
         self.fallbacks.clear()
-        for name in self.added:
-            del self.petsc.Options()[name]
+        unused = []
+        try:
+            if error is None or isinstance(error, NlkError):  # only then are all ranks here
+                solved = bool(self.objects)
+                self._destroy()
+                unused = self.options.unused(self.team) if solved else []
+                if self.private:
+                    self.private.Free()
+        finally:
+            self.options.restore()
+        warn_of_unused(unused, self.prefix)
         if isinstance(error, self.petsc.Error):
             if error.__cause__:  # raised in one of our callbacks, such as by Ctrl-C
                 raise error.__cause__ from None
             reason = str(error).strip().splitlines()[-1].partition("] ")[2] or str(error)
             raise NlkError(f"PETSc failed in the flow solve: {reason}") from None
-        if error is None or isinstance(error, NlkError):  # destroying is collective
-            self._destroy()
-            if self.private:
-                self.private.Free()
 
     @staticmethod
     def memory(shape: tuple[int, int], share: float) -> float:
@@ -87,10 +92,8 @@ class PetscSolver:
         It is solved for until `residual` is left, in the preconditioner's estimate of that norm.
         """
         if not self.objects:
-            self._set_options(self.options, override=True)
-            self._set_options(_KRYLOV)
-            chosen = self.petsc.Options().hasName(self.prefix + "pc_type")
-            if chosen or not self._set_up_columns():
+            self.options.set(_KRYLOV)
+            if self.options.has("pc_type") or not self._set_up_columns():
                 self._set_up_assembled()
         ksp, error = self.objects[0], np.zeros(len(gradient))
         vectors = [
@@ -119,13 +122,6 @@ class PetscSolver:
         if iterations == 0 or self.team.total(abs(error @ gradient)) <= goal**2:
             return None
         return error
-
-    def _set_options(self, options: Mapping[str, Any], override: bool = False) -> None:
-        database = self.petsc.Options()
-        for name, value in options.items():
-            if override or not database.hasName(self.prefix + name):
-                database[self.prefix + name] = value
-                self.added.append(self.prefix + name)
 
     def _set_up_columns(self, last_resort: bool = False) -> bool:
         """False if round-off has spoilt the multigrid."""
@@ -162,7 +158,7 @@ class PetscSolver:
         with team.together():
             rows = slab.rows(stencil, self.petsc.IntType)
         del stencil
-        self._set_options(_ALGEBRAIC)
+        self.options.set(_ALGEBRAIC)
         matrix = self.petsc.Mat().createAIJ((self.size,) * 2, csr=rows, comm=self.comm)
         self._start(matrix).setFromOptions()
 
@@ -199,12 +195,7 @@ def _petsc(team: Team) -> Any:
     """Starting PETSc is collective over its own world, which may hold only ranks that are here."""
     started = team.gather("petsc4py.PETSc" in sys.modules)
     if not started[team.rank]:
-        import petsc4py
-        from mpi4py import MPI
-
-        everyone = team.size == MPI.COMM_WORLD.size and not any(started)
-        comm = MPI.COMM_WORLD if everyone else MPI.COMM_SELF
-        petsc4py.init(["nlk", "-no_signal_handler"], comm=comm)
+        start_petsc(0 if any(started) else team.size)
     from petsc4py import PETSc
 
     return PETSc

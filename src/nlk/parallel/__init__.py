@@ -2,13 +2,15 @@
 
 from nlk._launcher import launched
 from nlk.parallel._chain import Chain
+from nlk.parallel._party import Party
 from nlk.parallel._spread import spread
 from nlk.parallel._tasks import run_tasks
 from nlk.parallel._team import Team, fingerprint
-from nlk.parallel._world import abort, require_mpi4py_if_launched, world
+from nlk.parallel._world import abort, require_mpi4py_if_launched, start_petsc, world
 
 __all__ = [
     "Chain",
+    "Party",
     "Team",
     "abort",
     "fingerprint",
@@ -16,5 +18,6 @@ __all__ = [
     "require_mpi4py_if_launched",
     "run_tasks",
     "spread",
+    "start_petsc",
     "world",
 ]

@@ -4,7 +4,6 @@ import mmap
 import os
 import sys
 import tempfile
-import time
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,13 +14,11 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk.errors import InputError, NlkError
-from nlk.parallel import _cores
-from nlk.parallel._world import abort, world
+from nlk.parallel import _cores, _messages
+from nlk.parallel._world import abort, all_arrive, world
 
 T = TypeVar("T")
 R = TypeVar("R")
-
-_PATIENCE = 20.0  # seconds that a failed rank waits for the others before it aborts them
 
 
 def fingerprint(*values: Any) -> str:
@@ -56,11 +53,11 @@ class Team:
 
     def gather(self, value: T) -> list[T]:
         """Every rank's value, in rank order."""
-        return [value] if self.size == 1 else self.comm.allgather(value)
+        return [value] if self.size == 1 else _messages.gather(self.comm, value)
 
     def total(self, value: Any) -> Any:
         """The sum over ranks of a number or an array."""
-        return value if self.size == 1 else self.comm.allreduce(value)
+        return value if self.size == 1 else _messages.total(self.comm, value)
 
     def agree(self, what: str, *values: Any) -> None:
         """Raise unless all ranks hold the same values; different ones could deadlock them."""
@@ -70,8 +67,11 @@ class Team:
     def first(self, function: Callable[[], R]) -> R:
         """Call a function on rank 0, and give every rank its result or its error."""
         with self.together():
-            result = function() if self.rank == 0 else None
-        return result if self.size == 1 else self.comm.bcast(result)  # type: ignore[return-value]
+            result: Any = function() if self.rank == 0 else None
+            parcel = _messages.pack(result) if self.size > 1 else []
+        if self.size > 1:
+            parcel = _messages.broadcast(self.comm, parcel, 0)
+        return result if self.rank == 0 else _messages.unpack(parcel)
 
     @contextmanager
     def together(self) -> Iterator[None]:
@@ -95,13 +95,9 @@ class Team:
         try:
             yield
         except Exception as error:
-            if spare is not None:
-                arrived, deadline = spare.Ibarrier(), time.monotonic() + _PATIENCE
-                while not arrived.Test():
-                    if time.monotonic() > deadline:
-                        print(f"nlk: error on rank {self.rank}: {error}", file=sys.stderr)
-                        abort()
-                    time.sleep(0.01)
+            if spare is not None and not all_arrive(spare):
+                print(f"nlk: error on rank {self.rank}: {error}", file=sys.stderr)
+                abort()
             raise
         finally:
             if spare is not None:
@@ -130,8 +126,9 @@ class Team:
 
     def threads(self) -> int:
         """This rank's fair share of the cores, unless OMP_NUM_THREADS says otherwise."""
-        everyone = zip(self.nodes, self.gather(_cores.allowance()), strict=True)
-        return _cores.share([theirs for node, theirs in everyone if node == self.nodes[self.rank]])
+        mine, here = _cores.allowance(), self.nodes[self.rank]
+        everyone = zip(self.nodes, self.gather(mine), strict=True)
+        return _cores.share(mine, [theirs for node, theirs in everyone if node == here])
 
     def shared(self, shape: tuple[int, ...]) -> Array:
         """An array of zeros that exists once on each node.
@@ -162,10 +159,8 @@ class Team:
         leaders = sorted(set(self.nodes))
         network = self.comm.Split(int(self.leads_node), self.rank)
         if self.leads_node:
-            step = max(1, 2**27 // array[:1].size)  # MPI counts are 32-bit
             for node, part in zip(self.nodes, parts, strict=True):
-                for start in range(part.start, part.stop, step):
-                    network.Bcast(array[start : min(start + step, part.stop)], leaders.index(node))
+                _messages.fill(network, array[part.start : part.stop], leaders.index(node))
         network.Free()
         self.comm.Barrier()
 

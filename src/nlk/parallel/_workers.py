@@ -19,13 +19,22 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from nlk._launcher import SERIAL
 from nlk.errors import NlkError
+from nlk.parallel._cores import allowed_cores
 from nlk.parallel._outcome import Outcome, attempt
 
 Task = Callable[[int], Outcome]
 
 _KEPT_SECONDS = 300.0  # that a fresh worker waits for another call
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+# A worker is no rank, and the libraries that it loads start no threads and choose no core.
+_ALONE = {
+    SERIAL: "1",
+    "MKL_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "OMP_PROC_BIND": "false",
+    "OPENBLAS_NUM_THREADS": "1",
+}
 _kept: list["Fresh"] = []
 os.register_at_fork(after_in_child=_kept.clear)
 
@@ -55,7 +64,7 @@ class Worker:
         self.pipe, theirs = multiprocessing.Pipe()
         self.process = make(target=_live, args=(serve, theirs, os.getpid()), daemon=True)
         self.busy = False
-        with theirs, _deaf():
+        with theirs, _deaf(), _unpinned():
             self.process.start()
 
     def ready(self, wanted: Callable[[], bool]) -> bool:
@@ -116,7 +125,7 @@ class Fresh(Worker):
     def __init__(self) -> None:
         from loky.backend.process import LokyProcess
 
-        super().__init__(partial(LokyProcess, env=_ONE_THREAD), _serve_fresh)
+        super().__init__(partial(LokyProcess, env=_ALONE), _serve_fresh)
         self.surroundings, self.unanswered = _surroundings(), 1
 
     @classmethod
@@ -186,6 +195,20 @@ def _deaf() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+@contextmanager
+def _unpinned() -> Iterator[None]:
+    """Free this thread from the core that OpenMP may have tied it to, which a child inherits."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, allowed_cores())
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
+
+
 def _live(serve: Callable[[Any], None], pipe: Any, parent: int) -> None:
     def follow_parent() -> None:
         while os.getppid() == parent:
@@ -194,7 +217,7 @@ def _live(serve: Callable[[Any], None], pipe: Any, parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    os.environ.update(_ONE_THREAD)
+    os.environ.update(_ALONE)
     threading.Thread(target=follow_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         serve(pipe)
