@@ -1,9 +1,12 @@
 PYTHON ?= python3
 VENV := $(CURDIR)/.venv
 BIN := $(VENV)/bin
+LOWEST := $(CURDIR)/build/lowest
+JOBS ?= auto
 export PATH := $(BIN):$(PATH)
 
-.PHONY: setup setup-dev setup-mpi demo lint test sanitize bench bench-compare clean
+.PHONY: setup setup-dev setup-mpi demo lint check test test-lowest sanitize bench bench-compare \
+	bench-commands clean
 
 setup: $(VENV)/.base
 setup-dev: $(VENV)/.dev
@@ -28,14 +31,30 @@ $(VENV)/.mpi: $(VENV)/.base tools/setup-mpi.sh
 demo: setup
 	$(BIN)/nlk paper -o out/paper
 
+# import-linter reads src, which it finds only if the editable install stands aside.
+lint: BUILDS = $$($(BIN)/python -c 'import sys; print("$(CURDIR)/build/cp%d%d" % sys.version_info[:2])')
 lint: setup-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint $$(find src examples tests bench -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
 	$(BIN)/mypy
+	MESONPY_EDITABLE_SKIP=$(BUILDS) PYTHONPATH=src $(BIN)/lint-imports --no-cache
+
+# A file's tests stay in one process, since they share fixtures that are slow to make.
+PYTEST = pytest -n $(JOBS) --dist loadfile
+
+check: lint
+	$(BIN)/$(PYTEST) -m "not slow"
 
 test: setup-mpi lint
-	NLK_REQUIRE_MPI=1 $(BIN)/pytest
+	NLK_REQUIRE_MPI=1 $(BIN)/$(PYTEST)
+
+# The quick tests, or those in TESTS, on the lowest versions that pyproject.toml allows.
+test-lowest: setup
+	$(BIN)/python -m venv --clear $(LOWEST)
+	$(BIN)/python tools/lowest.py >$(LOWEST)/lowest.txt
+	$(BIN)/pip --python $(LOWEST)/bin/python install -q -c $(LOWEST)/lowest.txt --group test .
+	$(LOWEST)/bin/$(PYTEST) -m "not slow" $(TESTS)
 
 sanitize: setup-dev
 	bash tools/sanitize.sh
@@ -52,6 +71,15 @@ bench: setup-dev
 bench-compare: setup-dev
 	$(BENCH) --benchmark-json=.benchmarks/current.json
 	$(BIN)/python bench/compare.py $(BASELINE) .benchmarks/current.json
+
+# Whole commands against the last release, which NLK_RELEASED may name if it is installed already.
+RELEASED ?= .benchmarks/released
+$(RELEASED)/bin/nlk:
+	PYTHON=$(PYTHON) bash bench/install-release.sh $(RELEASED)
+
+bench-commands: setup-dev
+	test -n "$$NLK_RELEASED" || $(MAKE) $(RELEASED)/bin/nlk
+	$(BIN)/pytest bench/test_commands.py -q --benchmark-quiet
 
 clean:
 	rm -rf .venv build dist out

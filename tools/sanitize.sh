@@ -21,7 +21,5 @@ printf '%s\n' "$build/site" "$(python -c "$purelib")" \
 # Python itself never frees some memory, so leaks are not looked for.
 export LD_PRELOAD="$(${CC:-cc} -print-file-name=libasan.so) $(${CC:-cc} -print-file-name=libstdc++.so)"
 export ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc
-"$build/env/bin/python" -c "import nlk; assert nlk.__file__.startswith('$build')"
-"$build/env/bin/python" -m pytest -q --capture=sys \
-    tests/test_lattice.py tests/test_tracking.py tests/test_plume.py \
-    tests/test_flow.py tests/test_multigrid.py
+"$build/env/bin/python" -c "import nlk.kernels; assert nlk.__file__.startswith('$build')"
+"$build/env/bin/python" -m pytest -q --capture=sys tests/kernels tests/transport tests/flow
