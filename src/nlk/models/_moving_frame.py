@@ -12,6 +12,7 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk.models._base import Model, Pullback, Query, Scales, Unresolvable, Values
+from nlk.models._spans import Spans, Steps, remembered
 
 # Maps seeds to the gradient by the parameters, and to seeds times the slope by position.
 Reading = tuple[Array, Callable[[Array], tuple[Values, Array]]]
@@ -62,93 +63,100 @@ class MovingFrameModel(Model):
             rows.append((moved - reading) / step)
         return np.array(rows)
 
+    def respond(self, values: Values, query: Query) -> tuple[Array, Pullback]:
+        if query.cumulative:
+            steps = self._steps(query)
+            mass, pull = self._masses(values, steps.spans)
+            return steps.total(mass), lambda seeds: pull(steps.share(seeds))
+        spans = _instants(query)
+        mass, pull = self._masses(values, spans)
+        return mass / spans.length, lambda seeds: pull(seeds / spans.length)
+
+    def tangents(self, values: Values, query: Query, names: Sequence[str]) -> Array:
+        if query.cumulative:
+            # Without decay a flux adds up to the mass beyond the station, whatever the spans.
+            steps = self._steps(query, query.flux and not values["decay"] and "decay" not in names)
+            return steps.total(self._mass_tangents(values, steps.spans, names))
+        spans = _instants(query)
+        return self._mass_tangents(values, spans, names, spans.length)
+
+    def step_slope(self, values: Values, query: Query) -> Array:
+        steps = self._steps(query)
+        spans = steps.spans
+        return self._mass_tangents(values, spans, (), spans.length)[0, steps.cell]
+
+    def passing(self, values: Values, query: Query, span: Array) -> tuple[Array, Pullback]:
+        """The response's integral over short spans centred on the query's ages."""
+        return self._masses(values, _centred(query, span))
+
     def passing_tangents(
         self, values: Values, query: Query, span: Array, names: Sequence[str]
     ) -> Array:
         """`passing` in row 0, then its derivative by each name, which may be "v" or "decay"."""
-        v, age, n = values["v"], query.age, len(span)
-        own = [name for name in names if name not in ("v", "decay")]
-        ages, distance = age, query.distance
-        if query.flux:
-            ages = np.r_[np.maximum(age - span / 2, 0), age + span / 2]
-            distance = np.r_[distance, distance]
-        width = np.inf if query.flux else query.width
-        rows = self.read_tangents(values, ages, distance - v * ages, width, own)
-        rows[1] *= -ages
-        if query.flux:
-            rows = rows[:, n:] - rows[:, :n]
-        else:
-            rows[1] += rows[0] / v
-            rows *= v * span
-        rows *= np.exp(-values["decay"] * age)
-        by_name = {**dict(zip(["v", *own], rows[1:], strict=True)), "decay": -age * rows[0]}
-        return np.array([rows[0], *(by_name[name] for name in names)])
+        return self._mass_tangents(values, _centred(query, span), names)
 
-    def respond(self, values: Values, query: Query) -> tuple[Array, Pullback]:
-        if query.cumulative:
-            return self._integrate(values, query)[:2]
-        age = query.age
-        mass, pull = self.passing(values, query, _INSTANT * age)
-        return mass / (_INSTANT * age), lambda seeds: pull(seeds / (_INSTANT * age))
+    def _steps(self, query: Query, merge: bool = False) -> Steps:
+        grid = self.quadrature, self.lead, 1e-3 * self.reference_time, merge
+        return remembered(query, ("steps", *grid), lambda: Steps.reaching(query, *grid))
 
-    def step_slope(self, values: Values, query: Query) -> Array:
-        return self._integrate(values, query)[2]
+    def _place(self, values: Values, spans: Spans) -> tuple[Array, Array | float]:
+        """The position of each reading, and the mass of each span per unit of its reading."""
+        if spans.oldest > 1e9 * self.reference_time:
+            raise Unresolvable(f"an age of {spans.oldest:g} is over a billion travel times")
+        v, decay = values["v"], values["decay"]
+        survival = np.exp(-decay * spans.middle) if decay else 1.0
+        factor = survival * v * spans.length if spans.end is None else survival
+        return spans.distance - v * spans.age, factor
 
-    def passing(self, values: Values, query: Query, span: Array) -> tuple[Array, Pullback]:
-        """The response's integral over short spans centred on the query's ages."""
-        v, age, n = values["v"], query.age, len(span)
-        if age.max() > 1e9 * self.reference_time:
-            raise Unresolvable(f"an age of {age.max():g} is over a billion travel times")
-        survival = np.exp(-values["decay"] * age)
-        if query.flux:
-            ages = np.r_[np.maximum(age - span / 2, 0), age + span / 2]
-            # Neighbouring spans share their ends, to round-off; each is read once.
-            shared = np.r_[np.isclose(ages[n:-1], ages[1:n], rtol=1e-13, atol=0), False]
-            shared[:-1] &= np.diff(query.distance) == 0
-            end = np.where(shared, np.arange(1, n + 1), n - 1 + np.cumsum(~shared))
-            ages, distance = np.r_[ages[:n], ages[n:][~shared]], query.distance
-            distance = np.r_[distance, distance[~shared]]
-            beyond, back = self.read(values, ages, distance - v * ages, np.inf)
-            mass = survival * (beyond[end] - beyond[:n])
-        else:
-            ages = age
-            density, back = self.read(values, age, query.distance - v * age, query.width)
-            mass = survival * v * span * density
+    def _masses(self, values: Values, spans: Spans) -> tuple[Array, Pullback]:
+        (position, factor), end = self._place(values, spans), spans.end
+        reading, back = self.read(values, spans.age, position, spans.width)
+        mass = factor * (reading if end is None else reading[end] - reading[: len(end)])
 
         def pullback(seeds: Array) -> Values:
-            if query.flux:
-                inner: Array = np.bincount(end, seeds * survival, len(ages))
-                inner[:n] -= seeds * survival
-            else:
-                inner = seeds * survival * v * span
-            gradient, by_position = back(inner)
-            gradient["v"] = (0 if query.flux else seeds @ mass / v) - by_position @ ages
-            gradient["decay"] = -float((seeds * age) @ mass)
+            weighted = by_reading = seeds * factor
+            if end is not None:
+                by_reading = np.bincount(end, weighted, len(spans))
+                by_reading[: len(end)] -= weighted
+            gradient, by_position = back(by_reading)
+            direct = seeds @ mass / values["v"] if end is None else 0.0
+            gradient["v"] = direct - by_position @ spans.age
+            gradient["decay"] = -float((seeds * spans.middle) @ mass)
             return gradient
 
         return mass, pullback
 
-    def _integrate(self, values: Values, query: Query) -> tuple[Array, Pullback, Array]:
-        """Sum over a grid of ages that depends only on the station, and interpolate; the slope."""
-        stations, station = np.unique(query.distance, return_inverse=True)
-        start = np.maximum(self.lead * np.abs(stations), 1e-3 * self.reference_time)
-        index = np.arcsinh(query.age / start[station]) / self.quadrature
-        cell = index.astype(np.intp)
-        counts = np.zeros(len(stations), np.intp)
-        np.maximum.at(counts, station, cell + 1)
-        first = np.cumsum(counts) - counts
-        owner = np.repeat(np.arange(len(stations)), counts)
-        step = np.arange(counts.sum()) - first[owner]
-        low, high = (start[owner] * np.sinh((step + k) * self.quadrature) for k in (0, 1))
-        mass, pull = self.passing(values, query.at(stations[owner], (low + high) / 2), high - low)
+    def _mass_tangents(
+        self, values: Values, spans: Spans, names: Sequence[str], per: Array | float = 1.0
+    ) -> Array:
+        (position, factor), end = self._place(values, spans), spans.end
+        own = [name for name in names if name not in ("v", "decay")]
+        if names:
+            rows = self.read_tangents(values, spans.age, position, spans.width, own)
+        else:
+            rows = self.read(values, spans.age, position, spans.width)[0][None]
+        if "v" in names:
+            rows[1] *= -spans.age
+            if end is None:
+                rows[1] += rows[0] / values["v"]
+        row = {"decay": 0, "v": 1, **{name: k for k, name in enumerate(own, 2)}}
+        rows = rows.take([0, *(row[name] for name in names)], 0)
+        if end is not None:
+            rows = rows.take(end, 1) - rows[:, : len(end)]
+        rows *= factor / per
+        if "decay" in names:
+            rows[1 + names.index("decay")] *= -spans.middle
+        return rows
 
-        cell += first[station]
-        fraction = (query.age - low[cell]) / (high - low)[cell]
-        before = np.concatenate([part.cumsum() - part for part in np.split(mass, first[1:])])
 
-        def pullback(seeds: Array) -> Values:
-            parts = np.split(np.bincount(cell, seeds, len(mass)), first[1:])
-            later = np.concatenate([part.sum() - part.cumsum() for part in parts])
-            return pull(later + np.bincount(cell, seeds * fraction, len(mass)))
+def pulled_back(rows: Array, names: Sequence[str], seeds: Array) -> tuple[Values, Array]:
+    """A reading's pullback, from the rows of `read_tangents`."""
+    return dict(zip(names, (rows[2:] @ seeds).tolist(), strict=True)), rows[1] * seeds
 
-        return before[cell] + fraction * mass[cell], pullback, (mass / (high - low))[cell]
+
+def _instants(query: Query) -> Spans:
+    return remembered(query, ("instants",), lambda: Spans.centred(query, _INSTANT * query.age))
+
+
+def _centred(query: Query, span: Array) -> Spans:
+    return remembered(query, ("spans", span.tobytes()), lambda: Spans.centred(query, span))

@@ -1,5 +1,6 @@
 """Dispersion that grows or fades as a power of age: the paper's fractal-derivative rival."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,7 +9,9 @@ from scipy.special import ndtr
 
 from nlk._checks import Array
 from nlk.models._base import Model, Parameter, Penalty, Scales, Values, dispersion_parameter
-from nlk.models._moving_frame import MovingFrameModel, Reading
+from nlk.models._moving_frame import MovingFrameModel, Reading, pulled_back
+
+_NAMES = ("D", "p")
 
 
 @dataclass(frozen=True)
@@ -35,27 +38,44 @@ class Fractal(MovingFrameModel):
         return 2 * values["D"] * self.reference_time * (age / self.reference_time) ** power / power
 
     def read(self, values: Values, age: Array, position: Array, width: float) -> Reading:
-        age = np.maximum(age, 1e-12 * self.reference_time)
-        sigma = np.sqrt(self.variance(values, age))
-        a = position / sigma
-        at_a = _gaussian(a)
+        reading, tangents = self._read(values, age, position, width)
+        return reading, lambda seeds: pulled_back(tangents(_NAMES), _NAMES, seeds)
+
+    def read_tangents(
+        self, values: Values, age: Array, position: Array, width: float, names: Sequence[str]
+    ) -> Array:
+        return self._read(values, age, position, width)[1](names)
+
+    def _read(
+        self, values: Values, age: Array, position: Array, width: float
+    ) -> tuple[Array, Callable[[Sequence[str]], Array]]:
+        """The reading, and the function that gives `read_tangents`."""
+        power = values["p"] + 1
+        log_age = np.log(np.maximum(age / self.reference_time, 1e-12))
+        # Lengths are in standard deviations, of which a unit of x holds `zoom`.
+        zoom = np.exp(-power / 2 * log_age) / np.sqrt(2 * values["D"] * self.reference_time / power)
+        a = position * zoom
         if width == 0:
-            result = at_a / sigma
-            slope, by_log_sigma = -a * result / sigma, (a * a - 1) * result
+            reading = _gaussian(a) * zoom
         elif width == np.inf:
-            result, slope, by_log_sigma = ndtr(-a), -at_a / sigma, a * at_a
+            reading = ndtr(-a)
         else:
-            b = a + width / sigma
-            at_b, side = _gaussian(b), np.where(a > 0, -1, 1)  # subtract the small tails
-            result = side * (ndtr(side * b) - ndtr(side * a)) / width
-            slope, by_log_sigma = (at_b - at_a) / (sigma * width), (a * at_a - b * at_b) / width
+            b, side = a + width * zoom, np.where(a > 0, -1.0, 1.0)  # subtract the small tails
+            reading = side * (ndtr(side * b) - ndtr(side * a)) / width
 
-        def back(seeds: Array) -> tuple[Values, Array]:
-            by_log_variance = seeds * by_log_sigma / 2
-            by_p = by_log_variance @ (np.log(age / self.reference_time) - 1 / (values["p"] + 1))
-            return {"D": by_log_variance.sum() / values["D"], "p": by_p}, seeds * slope
+        def tangents(names: Sequence[str]) -> Array:
+            if width == 0:
+                slope, by_log_sigma = -a * reading * zoom, (a * a - 1) * reading
+            elif width == np.inf:
+                at_a = _gaussian(a)
+                slope, by_log_sigma = -at_a * zoom, a * at_a
+            else:
+                at_a, at_b = _gaussian(a) / width, _gaussian(b) / width
+                slope, by_log_sigma = (at_b - at_a) * zoom, a * at_a - b * at_b
+            log_sigma_by = {"D": 0.5 / values["D"], "p": (log_age - 1 / power) / 2}
+            return np.array([reading, slope, *(by_log_sigma * log_sigma_by[k] for k in names)])
 
-        return result, back
+        return reading, tangents
 
 
 def time_exponent() -> Parameter:
@@ -71,4 +91,6 @@ def spread_of(parent: Model, fitted: Values, scales: Scales, distance: float) ->
 
 
 def _gaussian(z: Array) -> Array:
-    return np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+    # Subnormal numbers, in the far tails, would slow all that follows.
+    squares = z * z
+    return np.exp(-0.5 * np.minimum(squares, 1200)) * ((squares < 1200) * (2 * np.pi) ** -0.5)
