@@ -1,6 +1,7 @@
 """What a launcher, such as mpiexec or srun, told this process through its environment."""
 
 import os
+import select
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -36,8 +37,8 @@ def ranks_on_node() -> int:
     for size, _, local in _LAUNCHERS:
         if _number(size) and _number(local):
             return _number(local)
-    size = next((_number(size) for size, *_ in _LAUNCHERS if _number(size)), 1)
-    return -(-size // (_number("SLURM_STEP_NUM_NODES") or 1))
+    ranks = next((_number(size) for size, *_ in _LAUNCHERS if _number(size)), 1)
+    return -(-ranks // (_number("SLURM_STEP_NUM_NODES") or 1))
 
 
 def cores_on_node() -> int:
@@ -54,6 +55,15 @@ def cores_on_node() -> int:
     except (psutil.Error, AttributeError):  # it belongs to root, or this system has no affinity
         pass
     return min(filter(None, counts), default=0)
+
+
+def hung_up() -> bool:
+    """Whether the line to the launcher is closed. It serves one MPI program in each task."""
+    if not _number("PMI_FD") or _number("OMPI_COMM_WORLD_SIZE"):
+        return False
+    line = select.poll()
+    line.register(_number("PMI_FD"), select.POLLHUP)
+    return bool(line.poll(0))
 
 
 @contextmanager

@@ -244,6 +244,13 @@ def no_message_exceeds_the_limit():
             check(array.nbytes)
             super().Bcast(array, root)
 
+        def Isend(self, piece, *arguments):
+            check(piece.nbytes)
+            return super().Isend(piece, *arguments)
+
+        def Dup(self):
+            return Limited(super().Dup())
+
         def Split(self, *arguments):
             return Limited(super().Split(*arguments))
 
@@ -254,7 +261,9 @@ def no_message_exceeds_the_limit():
         np.testing.assert_equal(team.gather(value if comm.rank == 1 else 5), [5, value, 5])
     np.testing.assert_allclose(team.total(big.T * comm.rank), 3 * big.T)
     np.testing.assert_equal(nlk.spread(np.ones, [2000, 1], team.comm), [np.ones(2000), [1]])
-    Team.nodes = [0, 0, 2]
+    results = dict(run_tasks(np.arange, [2000, 1, 900], team.comm, workers=1))
+    np.testing.assert_equal(results, {0: np.arange(2000), 1: [0], 2: np.arange(900)})
+    Team.nodes = property(lambda team: [0, 0, 2][: team.size])
     assert_same_flow(rough((4, 600)), team.comm, solver="scipy")
     assert_same_tracking(900, team.comm)
 
@@ -279,7 +288,7 @@ def every_rank_gets_every_outcome():
         return dict(run_tasks(function, items, comm, workers=1))
 
     for nodes in ([0, 0, 0], [0, 1, 0]):
-        Team.nodes = nodes
+        Team.nodes = property(lambda team, nodes=nodes: nodes[: team.size])
         for sizes in ([], [3], range(0, 700_000, 100_000)):
             np.testing.assert_equal(collect(np.ones, sizes), dict(enumerate(map(np.ones, sizes))))
         with pytest.raises(nlk.InputError, match="size"):

@@ -112,6 +112,12 @@ nlk.cli.main()
     assert done.stderr.count("only here") == 1
 
 
+def test_a_second_command_in_a_task_is_refused_with_the_way_out(tasks):
+    done = tasks(2, "nlk read in$k.csv; nlk read in$k.csv")
+    assert done.returncode == 1
+    assert done.stderr.count("connects only one program") == 1
+
+
 def test_a_serial_task_waits_for_no_other_even_with_petsc(tasks, tmp_path):
     done = tasks(2, "[ $k = 0 ] || NLK_SERIAL=1 nlk simulate case1.toml -o out")
     assert done.returncode == 0, done.stderr

@@ -9,6 +9,7 @@ import sys
 import time
 import warnings
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
@@ -116,7 +117,9 @@ def _output(words: list[str]) -> str | None:
         return None
     context = command.make_context(words[0], words[1:], resilient_parsing=True)
     output = context.params.get("output")
-    return os.path.realpath(output) if isinstance(output, str | os.PathLike) else None
+    if not isinstance(output, str | os.PathLike) or Path(output).is_char_device():
+        return None
+    return os.path.realpath(output)
 
 
 def _speaks() -> bool:

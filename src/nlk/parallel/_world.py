@@ -63,6 +63,11 @@ def world() -> Any:
     vendor = MPI.get_vendor()[0]
     foreign = "OMPI_COMM_WORLD_SIZE" in os.environ and vendor != "Open MPI"
     if not foreign and not MPI.Is_initialized():
+        if _launcher.hung_up():
+            raise NlkError(
+                f"the launcher of these {size} tasks connects only one program in each, and that "
+                f"was an earlier one. Launch each command separately. {_ALONE}"
+            )
         MPI.Init_thread(MPI.THREAD_FUNNELED)
     if foreign or MPI.COMM_WORLD.size != size:
         raise NlkError(
