@@ -8,7 +8,7 @@ from nlk._checks import Array
 from nlk.curves import Curves
 from nlk.fitting._data import thinned
 from nlk.fitting._predictors import Physical
-from nlk.report.page import COLOURS, label, panels
+from nlk.report.figures import COLOURS, label, legend, panels
 
 if TYPE_CHECKING:
     from nlk.fitting import Comparison, FitResult
@@ -36,7 +36,7 @@ def curves_figure(result: "FitResult", figure: Any = None) -> Any:
         _samples(axes[row, 2], curves, here, result.train, curves.c - result.predicted)
         names = "c", "c - background" if level else "c", "observed - predicted"
         _label_row(axes[row], curves, x, names)
-    _legend(figure, axes[:, 0])
+    legend(figure)
     return figure
 
 
@@ -94,7 +94,7 @@ def comparison_figure(comparison: "Comparison") -> Any:
                 axis.plot(times[row], c[row] - shift, color=COLOURS[name], lw=width, label=name)
         _log_axis(axes[row, 1], curves.select(here), level)
         _label_row(axes[row], curves, x, ("c", "c - background" if level else "c"))
-    _legend(figure, axes[:, 0])
+    legend(figure)
     return figure
 
 
@@ -145,10 +145,3 @@ def _label_row(axes: Any, curves: Curves, x: float, names: tuple[str, ...]) -> N
             xlabel=label("t", curves.units.get("t")), ylabel=label(name, curves.units.get("c"))
         )
     axes[0].set_title(label(f"x = {x:g}", curves.units.get("x")), loc="left")
-
-
-def _legend(figure: Any, axes: Any) -> None:
-    entries = {
-        n: h for axis in axes for h, n in zip(*axis.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(entries.values(), entries, loc="outside upper center", ncols=5, frameon=False)

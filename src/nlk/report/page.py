@@ -1,77 +1,84 @@
 """A report as a list of blocks. The template escapes all text, so users' labels stay text."""
 
 import base64
-import io
-import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import jinja2
-from matplotlib.figure import Figure
 
 from nlk import __version__, storage
+from nlk.parallel import run_tasks
+from nlk.report.figures import Figure, png
+from nlk.report.text import Table
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = {
-    "nonlocal": "#0072b2",
-    "fractal": "#009e73",
-    "classical": "#e69f00",
-    "neural": "#cc79a7",
-    "growing": "#d55e00",
-    "mobile-immobile": "#56b4e9",
-    "memory": "#7b3294",
-    "memory+nonlocal": "#8c6d31",
-    "memory+growing": "#666666",
-}
+Drawing = Figure | Callable[[], Figure]
+
+_TEMPLATE = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
+    (files("nlk.report") / "templates" / "report.html").read_text(encoding="utf-8")
+)
 
 
-def panels(rows: int, columns: int, height: float = 3.0, figure: Any = None, **options: Any) -> Any:
-    """A figure of the report's width, and its axes as a two-dimensional array."""
-    figure = figure or Figure()
-    figure.set(size_inches=(min(10.0, 6.5 * columns), rows * height), layout_engine="constrained")
-    axes = figure.subplots(rows, columns, squeeze=False, **options)
-    for axis in axes.flat:
-        axis.spines[["top", "right"]].set_visible(False)
-    return figure, axes
-
-
-def label(name: str, unit: str | None) -> str:
-    """An axis label. A dollar sign in a user's unit must not start mathematics."""
-    return f"{name} ({unit[:30]})".replace("$", r"\$") if unit else name
+@dataclass(frozen=True)
+class _Block:
+    kind: str
+    text: str = ""
+    rows: Table | None = None
+    drawing: Drawing | None = None
+    name: str | None = None
 
 
 class Page:
-    """With a `folder`, figures that have a name are also saved there as PNG files."""
+    """An HTML page that needs no other file.
+
+    With a `folder`, figures that have a name are also saved there as PNG files.
+    """
 
     def __init__(self, title: str, folder: Path | None = None) -> None:
         self.title, self.folder = title, folder
-        self.blocks: list[dict[str, Any]] = []
+        self._blocks: list[_Block] = []
 
     def heading(self, text: str) -> None:
+        """Start a section."""
         self.text(text, "heading")
 
     def text(self, text: str, kind: str = "plain") -> None:
-        """`kind` is "plain", "warning" or "verbatim"."""
-        self.blocks.append({"kind": kind, "text": text})
+        """Add a paragraph. `kind` is "plain", "warning" or "verbatim"."""
+        self._blocks.append(_Block(kind, text))
 
-    def table(self, rows: list[list[str]]) -> None:
+    def table(self, rows: Table) -> None:
+        """Add a table, unless it has only its header."""
         if len(rows) > 1:
-            self.blocks.append({"kind": "table", "rows": rows})
+            self._blocks.append(_Block("table", rows=rows))
 
-    def figure(self, figure: Figure, caption: str, name: str | None = None) -> None:
-        buffer = io.BytesIO()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # a unit in another script
-            figure.savefig(buffer, format="png", dpi=100)
-        if self.folder and name:
-            with storage.atomic(self.folder / f"{name}.png") as temporary:
-                temporary.write_bytes(buffer.getvalue())
-        image = base64.b64encode(buffer.getvalue()).decode()
-        self.blocks.append({"kind": "figure", "text": caption, "image": image})
+    def figure(self, drawing: Drawing, caption: str, name: str | None = None) -> None:
+        """Add a figure from `panels`, or a task for `run_tasks` that returns one.
+
+        A page's tasks are drawn side by side on the user's cores, when it is written.
+        """
+        self._blocks.append(_Block("figure", caption, drawing=drawing, name=name))
 
     def write(self, path: Path) -> None:
-        source = (files("nlk.report") / "templates" / "report.html").read_text(encoding="utf-8")
-        template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-        versions = {"version": __version__, "format_version": storage.FORMAT_VERSION}
-        storage.write_text(path, template.render(title=self.title, blocks=self.blocks, **versions))
+        """Draw the figures, and write the page."""
+        drawings = {k: block.drawing for k, block in enumerate(self._blocks) if block.drawing}
+        images = {k: png(made) for k, made in drawings.items() if isinstance(made, Figure)}
+        tasks = {k: task for k, task in drawings.items() if not isinstance(task, Figure)}
+        for index, image in run_tasks(_draw, tasks.values()) if tasks else ():
+            images[list(tasks)[index]] = image
+        for k, image in images.items():
+            if self.folder and (name := self._blocks[k].name):
+                with storage.atomic(self.folder / f"{name}.png") as temporary:
+                    temporary.write_bytes(image)
+        html = _TEMPLATE.render(
+            title=self.title,
+            blocks=self._blocks,
+            images={k: base64.b64encode(image).decode() for k, image in images.items()},
+            version=__version__,
+            format_version=storage.FORMAT_VERSION,
+        )
+        storage.write_text(path, html)
+
+
+def _draw(task: Callable[[], Figure]) -> bytes:
+    return png(task())
