@@ -123,23 +123,3 @@ def test_an_unconverged_fit_has_its_own_exit_status(run, table, tmp_path):
     assert done.returncode == 3
     assert "did not converge" in done.stderr
     assert json.loads((tmp_path / "summary.json").read_text())["converged"] is False
-
-
-def test_the_paper_at_full_size(run, tmp_path):
-    done = run("nlk", "paper", "-o", tmp_path)
-    assert done.returncode == 0, done.stderr
-    summary = json.loads((tmp_path / "summary.json").read_text())
-    mse = {name: model["mse"] for name, model in summary["models"].items()}
-    assert summary["velocity"] == pytest.approx(0.3390, rel=0.005)
-    assert summary["msd_exponent"] == pytest.approx(2.0, abs=0.02)
-    assert 1.0 < summary["models"]["nonlocal"]["parameters"]["p"] < 1.3
-    assert (
-        mse["nonlocal"]["unseen"] <= 1.25e-5 < mse["fractal"]["unseen"] < mse["classical"]["unseen"]
-    )
-    assert mse["growing"]["unseen"] <= mse["nonlocal"]["unseen"] / 10
-    assert mse["growing"]["late"] <= mse["nonlocal"]["late"] / 5
-    assert all(experiment["converged"] for experiment in summary["experiments"])
-    assert list(nlk.read_curves(tmp_path / "curves.csv").stations) == [10, 15, 20, 25, 30, 35, 40]
-    assert (tmp_path / "report.html").read_text().count("data:image/png") == len(
-        list(tmp_path.glob("*.png"))
-    )

@@ -4,9 +4,8 @@ from pathlib import Path
 
 import click
 
-from nlk import world
+import nlk
 from nlk.cli import _options, say
-from nlk.studies.paper import reproduce
 
 
 @click.command(name="paper")
@@ -30,5 +29,7 @@ def command(
     seed: int,
 ) -> None:
     """Reproduce every experiment of the paper."""
-    say(reproduce(output, particles, cells_per_unit, full_grid, diamond, seed, world()))
+    from nlk.studies.paper import reproduce
+
+    say(reproduce(output, particles, cells_per_unit, full_grid, diamond, seed, nlk.world()))
     say(f"Report: {(output / 'report.html').resolve()}")

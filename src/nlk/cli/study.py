@@ -4,7 +4,8 @@ from pathlib import Path
 
 import click
 
-from nlk import world
+import nlk
+from nlk._checks import one_of
 from nlk.cli import _options, say
 from nlk.studies.media_study import MEDIA, run_study
 
@@ -20,6 +21,8 @@ from nlk.studies.media_study import MEDIA, run_study
 def command(
     output: Path, particles: int, media: tuple[str, ...], models: tuple[str, ...], seed: int
 ) -> None:
-    """Train every model near and early, and predict far and late. Ranks share the work."""
-    say(run_study(output, particles, media, models, seed, world()))
+    """Train every model near and early, and predict far and late."""
+    for name in models:
+        one_of("model", name, nlk.MODELS)
+    say(run_study(output, particles, media, models, seed, nlk.world()))
     say(f"Report: {output / 'report.html'}")

@@ -1,5 +1,6 @@
-"""Every model on a range of simulated media."""
+"""Every model on a range of simulated media: trained near and early, judged far and late."""
 
-from nlk.studies.media_study._trials import MEDIA, run_study
+from nlk.studies.media_study._media import MEDIA
+from nlk.studies.media_study._study import run_study
 
 __all__ = ["MEDIA", "run_study"]

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlk.studies.paper._experiments import INTERVALS, STATIONS, STRICT, TWO_STATIONS, Outcome, Trial
+from nlk.studies.paper._case import STATIONS
+from nlk.studies.paper._experiments import DRIFTING, INTERVALS, TWO_STATIONS, Outcome, Trial
 
 _PAPERS_P = 1.104
 
@@ -16,13 +17,15 @@ class Claim(NamedTuple):
 
 
 def check_claims(outcomes: dict[Trial, Outcome], msd_exponent: float) -> list[Claim]:
+    """The nonlocal model is always the one that holds the paper's non-advective constraint."""
     mse = {
-        trial.model: outcome.mse
+        trial.model: outcome.mse._asdict()
         for trial, outcome in outcomes.items()
         if trial == Trial(trial.model)
     }
-    light, strict = outcomes[Trial("nonlocal")], outcomes[STRICT]
-    p = light.parameters["p"]
+    held, drifting = outcomes[Trial("nonlocal")], outcomes[DRIFTING]
+    p, drift = held.parameters["p"], abs(held.drift or 0.0)
+    lighter = held.trial.drift_penalty / DRIFTING.drift_penalty
 
     def versus(part: str, *rivals: str) -> tuple[bool, str]:
         figures = ", ".join(f"{name} {mse[name][part]:.2e}" for name in ("nonlocal", *rivals))
@@ -61,10 +64,10 @@ def check_claims(outcomes: dict[Trial, Outcome], msd_exponent: float) -> list[Cl
         ),
         Claim(
             "The learned kernel adds no drift (taken as under 1% of v).",
-            abs(light.drift) < 0.01,
-            f"it drifts at {light.drift:.0%} of v. With a 100 times heavier penalty it drifts at "
-            f"{strict.drift:.1%}, and has p = {strict.parameters['p']:.3f} and an unseen MSE of "
-            f"{strict.mse['unseen']:.2e}",
+            drift < 0.01,
+            f"it drifts at {drift:.1%} of v. With a {lighter:g} times lighter penalty it drifts at "
+            f"{abs(drifting.drift or 0.0):.0%}, and has p = {drifting.parameters['p']:.3f} and an "
+            f"unseen MSE of {drifting.mse.unseen:.2e}",
         ),
         Claim(
             "The nonlocal model predicts late times better than both local ones.",

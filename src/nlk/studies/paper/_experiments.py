@@ -1,22 +1,19 @@
-"""The paper's case, its training sets, and the errors that it reports."""
+"""The paper's training sets, the fits on them, and the errors that it reports."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from nlk._checks import Array
-from nlk.curves import Curves
-from nlk.fitting import FitResult
-from nlk.fitting._data import prepare
-from nlk.fitting._fit import fit_prepared
-from nlk.fitting._options import Options
-from nlk.fitting._predictors import Neural
+import nlk
+from nlk.studies._running import quietly
+from nlk.studies.paper._case import SAMPLING, STATIONS, UNIT
 
-UNIT, UNITS, WINDOW, HORIZON = float(np.sqrt(3) / 3), 220, 20, 4
-SAMPLING, END = 0.1, 144.0
-STATIONS = (10.0, 15.0, 20.0, 25.0, 30.0, 35.0, 40.0)
+HORIZON = 4
 INTERVALS = (36.0, 54.0, 72.0, 90.0)
+TWO_STATIONS, THREE_STATIONS = (10.0, 20.0), (10.0, 20.0, 30.0)
 MODELS = ("nonlocal", "fractal", "classical", "neural", "growing", "mobile-immobile", "memory")
 
 
@@ -25,90 +22,67 @@ class Trial(NamedTuple):
 
     model: str
     until: float = 72.0
-    stations: tuple[float, ...] = (10.0, 20.0, 30.0)
-    # The paper does not give this weight. A light one lets the kernel drift, and fits better.
-    drift_penalty: float = 0.03
+    stations: tuple[float, ...] = THREE_STATIONS
+    # The paper forbids the kernel to drift, but does not give this weight. This one holds it still.
+    drift_penalty: float = 3.0
+
+    @property
+    def name(self) -> str:
+        return "nonlocal-drifting" if self == DRIFTING else self.model
 
 
-TWO_STATIONS = (10.0, 20.0)
-STRICT = Trial("nonlocal", drift_penalty=3.0)
-TRIALS = (
-    *(Trial(model) for model in MODELS),
-    STRICT,
-    *(
-        Trial(model, until)
-        for model in ("nonlocal", "neural")
-        for until in INTERVALS
-        if until != 72
-    ),
-    *(Trial(model, stations=TWO_STATIONS) for model in ("nonlocal", "neural")),
-)
+DRIFTING = Trial("nonlocal", drift_penalty=0.03)
+ROWS = (Trial(MODELS[0]), DRIFTING, *map(Trial, MODELS[1:]))  # of the table of errors
+_OTHER_SETS = [(until, THREE_STATIONS) for until in INTERVALS if until != 72] + [
+    (72.0, TWO_STATIONS)
+]
+TRIALS = (*ROWS, *(Trial(model, *set_) for set_ in _OTHER_SETS for model in ("nonlocal", "neural")))
 
 
-def case(
-    particles: int, cells_per_unit: Any, full_grid: bool, diamond: float, seed: int
-) -> dict[str, Any]:
-    """The paper's setting, for `simulate`."""
-    return {
-        "seed": seed,
-        "medium": {
-            "kind": "inclusions",
-            "size": [UNITS * UNIT, 1.0],
-            "units": [UNITS, 1],
-            "cells_per_unit": cells_per_unit,
-            "fraction": diamond,
-        },
-        "flow": {"head": 60.0, "full_grid": full_grid},
-        "injection": {"kind": "flux", "x": [6 * UNIT, 7 * UNIT]},
-        "transport": {"particles": particles},
-        "output": {
-            "times": {"stop": END, "step": SAMPLING},
-            "stations": STATIONS,
-            "window": WINDOW,
-        },
-    }
+def tasks() -> list[tuple[Trial, ...]]:
+    """The trials in groups, with the longest first.
+
+    The physical models on a training set start from the same simpler fits, which a process makes
+    only once. So they stay together, and only the networks go alone.
+    """
+    networks = [trial for trial in TRIALS if trial.model == "neural"]
+    groups: dict[tuple[float, tuple[float, ...]], list[Trial]] = {}
+    for trial in TRIALS:
+        if trial not in networks:
+            groups.setdefault((trial.until, trial.stations), []).append(trial)
+    found = [*((trial,) for trial in networks), *map(tuple, groups.values())]
+
+    def size(group: tuple[Trial, ...]) -> tuple[int, bool, float]:
+        return len(group), group[0] in networks, group[0].until * len(group[0].stations)
+
+    return sorted(found, key=size, reverse=True)
+
+
+class Errors(NamedTuple):
+    """On the training samples, later at the same stations, and at the other stations."""
+
+    train: float
+    late: float
+    unseen: float
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A trial's fit. Arrays have a row a station and a column a time."""
+    """A trial's fit and its mean square errors, which for a network are medians over its seeds.
+
+    `by_location` is over all times, at each of `STATIONS`.
+    """
 
     trial: Trial
-    fit: FitResult
+    fit: "nlk.FitResult"
+    mse: Errors
+    by_location: NDArray[np.float64]
 
     @property
-    def predicted(self) -> Array:
-        return self.fit.predicted.reshape(len(STATIONS), -1)
-
-    @property
-    def squares(self) -> Array:
-        """Squared errors. A network has a set for each seed, along a first axis."""
-        curves, predictor = self.fit.curves, self.fit._predictor
-        members = (
-            predictor.network.members(curves.x, curves.t)
-            if isinstance(predictor, Neural)
-            else self.fit.predicted
-        )
-        return ((members - curves.c) ** 2).reshape(-1, *self.predicted.shape)
-
-    @property
-    def by_location(self) -> Array:
-        """Mean square error at each station, over all times: the median over seeds."""
-        return np.median(self.squares.mean(axis=2), axis=0)
-
-    @property
-    def mse(self) -> dict[str, float]:
-        """On the training samples, later at the same stations, and at the other stations."""
-        train, squares = self.fit.train.reshape(self.predicted.shape), self.squares
-        seen = train.any(axis=1, keepdims=True)
-        parts = {"train": train, "late": seen & ~train, "unseen": ~seen & ~train}
-        return {
-            name: float(np.median(squares[:, part].mean(axis=1))) for name, part in parts.items()
-        }
-
-    @property
-    def drift(self) -> float:
+    def drift(self) -> float | None:
         """The nonlocal kernel's own drift at a typical travel time, as a share of v."""
+        if self.trial.model != "nonlocal":
+            return None
         values = self.fit.parameters
         moves = (-j * UNIT * values[f"phi_{j}"].value for j in range(-HORIZON, HORIZON + 1) if j)
         return sum(moves) / values["v"].value
@@ -126,12 +100,34 @@ class Outcome:
         return {k: v for k, v in values.items() if k not in ("background", "decay", "retardation")}
 
 
-def run_trial(curves: Curves, trial: Trial, seed: int) -> Outcome:
+def run_trials(trials: Sequence[Trial], curves: "nlk.Curves", seed: int) -> list[Outcome]:
     """Every model gets the same samples, loss, window and optimiser, and the known v and mass."""
-    lattice = {"spacing": UNIT, "horizon": HORIZON, "time_step": SAMPLING}
-    lattice["drift_penalty"] = trial.drift_penalty
-    options = Options.checked(
-        train_x=trial.stations, train_until=trial.until, seed=seed, refine=False,
-        **(lattice if trial.model == "nonlocal" else {}),
-    )  # fmt: skip
-    return Outcome(trial, fit_prepared(prepare(curves, options), trial.model, options))
+    with quietly():
+        return [measured(trial, _fit(trial, curves, seed)) for trial in trials]
+
+
+def _fit(trial: Trial, curves: "nlk.Curves", seed: int) -> "nlk.FitResult":
+    lattice = trial.model == "nonlocal"
+    return nlk.fit(
+        curves,
+        trial.model,
+        train_x=trial.stations,
+        train_until=trial.until,
+        spacing=UNIT if lattice else None,
+        horizon=HORIZON if lattice else None,
+        time_step=SAMPLING if lattice else None,
+        drift_penalty=trial.drift_penalty if lattice else None,
+        refine=False,
+        seed=seed,
+    )
+
+
+def measured(trial: Trial, fit: "nlk.FitResult") -> Outcome:
+    """The errors of a fit to curves that have the same times at all `STATIONS`."""
+    curves = fit.curves
+    members = fit.members(curves.x, curves.t) if trial.model == "neural" else fit.predicted[None]
+    squares, seen = (members - curves.c) ** 2, np.isin(curves.x, trial.stations)
+    parts = fit.train, seen & ~fit.train, ~seen
+    mse = Errors(*(float(np.median(squares[:, part].mean(axis=1))) for part in parts))
+    by_location = np.median(squares.reshape(len(members), len(STATIONS), -1).mean(axis=2), axis=0)
+    return Outcome(trial, fit, mse, by_location)

@@ -1,17 +1,30 @@
 """`nlk paper`: simulate, fit, judge, and write."""
 
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import nlk
 from nlk import storage
-from nlk._progress import progress_bar
-from nlk.fitting._text import aligned
-from nlk.parallel import Team, spread
-from nlk.simulation import Run, simulate
-from nlk.studies.paper import _experiments
+from nlk.parallel import Team
+from nlk.report import aligned
+from nlk.studies._running import each, objection
+from nlk.studies.paper._case import case
 from nlk.studies.paper._claims import check_claims
-from nlk.studies.paper._experiments import MODELS, TRIALS, Outcome, Trial
+from nlk.studies.paper._experiments import ROWS, TRIALS, Outcome, Trial, run_trials, tasks
+from nlk.studies.paper._tables import error_table, objections
+
+FIGURES = (
+    "mesh", "streamlines", "msd", "density", "kernel", "curves-local", "error-by-location",
+    "curves-neural", "training-intervals", "training-locations", "curves-beyond",
+    "error-all-models",
+)  # fmt: skip
+FILES = (
+    *("summary.json", "report.html", "curves.csv", "run.h5"),
+    *(f"models/{trial.name}.h5" for trial in ROWS),
+    *(f"{name}.png" for name in FIGURES),
+)
 
 
 def reproduce(
@@ -23,55 +36,61 @@ def reproduce(
     seed: int,
     comm: Any = None,
 ) -> str:
-    """Write the results into a folder, and return a summary to print."""
-    team = Team(comm)
-    folder = team.first(lambda: storage.prepare_folder(output))
-    case = _experiments.case(particles, cells_per_unit, full_grid, diamond, seed)
-    run = simulate(case, comm=comm, progress=True)
-    curves = run.curves["resident"]
-    curves, began = curves.select(curves.t > 0), time.monotonic()
+    """Write the results into a folder, and return a summary to print.
 
-    def attempt(trial: Trial) -> Outcome:
-        outcome = _experiments.run_trial(curves, trial, seed)
-        bar.update()
-        return outcome
+    The ranks of `comm`, an mpi4py communicator, share the work.
+    """
+    with storage.claim(output, "paper", FILES, comm=comm) as folder:
+        setting = case(particles, cells_per_unit, full_grid, diamond, seed)
+        run = nlk.simulate(setting, comm=comm, progress=True)
+        curves, began = run.curves["resident"], time.monotonic()
+        attempt = partial(run_trials, curves=curves.select(curves.t > 0), seed=seed)
+        groups = each("fitting", attempt, tasks(), comm).values()
+        found = {outcome.trial: outcome for group in groups for outcome in group}
+        outcomes, seconds = {trial: found[trial] for trial in TRIALS}, time.monotonic() - began
 
-    with progress_bar("fitting", len(TRIALS[:: team.size]), team.rank == 0, "fit") as bar:
-        outcomes = dict(zip(TRIALS, spread(attempt, TRIALS, comm), strict=True))
-    seconds = {**run.summary["seconds"], "fitting": time.monotonic() - began}
-    return team.first(lambda: _write(folder, run, outcomes, seconds))
+        def write() -> str:
+            with folder.update() as stage:
+                return _write(stage, run, outcomes, seconds)
+
+        return Team(comm).first(write)
 
 
-def _write(
-    folder: Path, run: Run, outcomes: dict[Trial, Outcome], seconds: dict[str, float]
-) -> str:
-    from nlk.studies.paper._report import error_table, write_paper_report
+def _write(folder: Path, run: "nlk.Run", outcomes: dict[Trial, Outcome], fitting: float) -> str:
+    began = time.monotonic()
+    from nlk.studies.paper._report import write_report
 
-    began, claims = time.monotonic(), check_claims(outcomes, run.summary["msd_exponent"])
+    claims = check_claims(outcomes, run.summary["msd_exponent"])
     curves = outcomes[Trial("nonlocal")].fit.curves
-    storage.write_csv(
-        folder / "curves.csv", {"x": curves.x, "t": curves.t.round(10), "c": curves.c}
-    )
+    columns = {"x": curves.x, "t": curves.t.round(10), "c": curves.c}
+    storage.write_csv(folder / "curves.csv", columns)
     run.save(folder / "run.h5")
-    for model in MODELS:
-        outcomes[Trial(model)].fit.save(storage.prepare_folder(folder / "models") / f"{model}.h5")
-    write_paper_report(folder, run, outcomes, claims)
+    models = storage.prepare_folder(folder / "models")
+    for trial in ROWS:
+        outcomes[trial].fit.save(models / f"{trial.name}.h5")
+    write_report(folder, run, outcomes, claims)
 
-    def entry(outcome: Outcome) -> dict[str, Any]:
-        errors = {"mse": outcome.mse, "mse_by_location": outcome.by_location}
-        return {"parameters": outcome.parameters, **errors, "converged": outcome.fit.converged}
-
+    entries = {
+        trial: {
+            "parameters": outcome.parameters,
+            "mse": outcome.mse._asdict(),
+            "mse_by_location": outcome.by_location,
+            "drift": outcome.drift,
+            "converged": outcome.fit.converged,
+            "warning": objection(outcome.fit),
+        }
+        for trial, outcome in outcomes.items()
+    }
+    seconds = {**run.summary["seconds"], "fitting": fitting, "report": time.monotonic() - began}
     summary = {
         **run.summary,
-        "seconds": {**seconds, "report": time.monotonic() - began},
-        "models": {model: entry(outcomes[Trial(model)]) for model in MODELS},
-        "experiments": [
-            {**trial._asdict(), **entry(outcome)} for trial, outcome in outcomes.items()
-        ],
+        "seconds": seconds,
+        "models": {trial.name: entries[trial] for trial in ROWS},
+        "experiments": [{**trial._asdict(), **entry} for trial, entry in entries.items()],
         "claims": [claim._asdict() for claim in claims],
         "settings": run.settings,
     }
     storage.write_json(folder / "summary.json", summary)
     held = f"{sum(claim.held for claim in claims)} of the paper's {len(claims)} claims held."
-    failed = [f"warning: {o.fit.warnings[0]}" for o in outcomes.values() if not o.fit.converged]
-    return "\n".join([str(run), "", aligned(error_table(outcomes)), "", *failed, held])
+    notes = [f"note: {line}" for line in objections(outcomes)]
+    return "\n".join([str(run), "", aligned(error_table(outcomes)), "", *notes, held])
