@@ -10,7 +10,7 @@ from scipy import special
 from nlk import Setting
 from nlk.fitting._forward_model import Experiment
 from nlk.kernels import lattice_states
-from nlk.models import PHYSICAL, _jumps, nonlocal_
+from nlk.models import PHYSICAL, _jumps
 from nlk.models._base import Query
 from nlk.sources import Inlet, Source
 
@@ -201,15 +201,6 @@ def test_the_papers_curve_is_a_window_in_the_moving_frame():
     trial = replace(experiment("nonlocal", setting=setting), model=model)
     got = trial.evaluate({**COMMON, **KERNEL, "p": 0.3, "mass": 0.4}, np.full(120, 9.0), t)[0]
     np.testing.assert_allclose(got, expected, atol=1e-13)
-
-
-@pytest.mark.parametrize("flux", [False, True])
-def test_a_wide_plume_is_the_same_on_the_lattice_and_by_modes(flux, monkeypatch):
-    values, t = {**COMMON, **KERNEL, "p": 1.3}, np.geomspace(20, 400, 40)
-    check_gradient(experiment("nonlocal", "step", flux), values, np.full(40, 100.0), t)
-    by_modes = curve("nonlocal", 100, t, flux=flux, p=1.3)
-    monkeypatch.setattr(nonlocal_, "_WIDE", 1e9)
-    np.testing.assert_allclose(by_modes, curve("nonlocal", 100, t, flux=flux, p=1.3), atol=1e-9)
 
 
 def test_growing_has_its_msd_exponent():

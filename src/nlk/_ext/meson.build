@@ -24,4 +24,8 @@ kernel = {
 py.install_sources('__init__.py', subdir: 'nlk/_ext')
 subdir('banded')
 subdir('columns')
+subdir('growing')
+subdir('modes')
+subdir('network')
 subdir('tracking')
+subdir('markov')

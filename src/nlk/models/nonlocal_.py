@@ -1,12 +1,14 @@
 """The paper's model: a learned kernel phi_j t^p on a lattice, stepped by implicit Euler."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 
 from nlk._checks import Array
-from nlk.kernels import solve_lattice
 from nlk.models import _jumps
 from nlk.models._base import (
     Model,
@@ -16,15 +18,13 @@ from nlk.models._base import (
     Scales,
     Unresolvable,
     Values,
-    accumulate,
 )
+from nlk.models._lattice_plume import LatticePlume
 from nlk.models._moving_frame import MovingFrameModel, Reading
-from nlk.models._wide_plume import Gradient, read_wide
 from nlk.models.fractal import Fractal, spread_of, time_exponent
 
 _LONGEST = 16  # the horizon at which refinement stops
-_WIDE = 12  # horizons: the standard deviation beyond which `read_wide` takes over
-_MOST_WORK = 2e10
+_MOST_STEPS = 10**7
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Nonlocal(MovingFrameModel):
 
     The source fills one cell of length `spacing`. Step n ends at time_step sinh(n g) / g with
     g = `step_growth`, so at n time_step if g = 0. Cells are read as boxes, as in the paper, or if
-    `smooth` as B-splines. The lattice is padded until its ends do not matter.
+    `smooth` as B-splines. The lattice has no ends.
     """
 
     spacing: float
@@ -108,33 +108,37 @@ class Nonlocal(MovingFrameModel):
         return -_jumps.offsets(self.horizon) * self.spacing, _jumps.weights_of(values, self.horizon)
 
     def read(self, values: Values, age: Array, position: Array, width: float) -> Reading:
-        phi, h = self._stencil(values), self.spacing
-        steps, log_age, weights = self._schedule(age, values["p"])
-        # A point reading is the mean over one cell's length, which interpolates.
-        span = width or h
-        left = (position - (0 if width else h / 2)) / h
-        factor = 1.0 if width == np.inf else 1 / span
-
-        variance = np.cumsum(weights) * (np.arange(-self.horizon, self.horizon + 1) ** 2 @ phi)
-        narrow = 1 + np.searchsorted(variance, (_WIDE * self.horizon) ** 2)
-        result, slopes, parts = np.empty(len(age)), np.empty(len(age)), []
-        for rows, solve, used in (
-            (steps <= narrow, _read_lattice, weights[:narrow]),
-            (steps > narrow, read_wide, weights),
-        ):
-            if rows.any():
-                probes = steps[rows], left[rows], span / h, self.smooth
-                result[rows], slopes[rows], gradient = solve(phi, used, *probes)
-                parts.append((rows, gradient, used * log_age[: len(used)]))
+        plume, factor = self._plume(values, age, position, width)
+        masses, slopes = plume.read()
 
         def back(seeds: Array) -> tuple[Values, Array]:
-            total: Values = {}
-            for rows, gradient, weights_by_p in parts:
-                by_phi, by_weight = gradient(factor * seeds[rows])
-                accumulate(total, {**self._named(by_phi), "p": float(by_weight @ weights_by_p)})
-            return total, seeds * slopes * (factor / h)
+            gradient = (factor * plume.gradient(seeds)).tolist()
+            named = dict(zip(_numbering(self.horizon), gradient, strict=True))
+            return named, seeds * slopes * (factor / self.spacing)
 
-        return factor * result, back
+        return factor * masses, back
+
+    def read_tangents(
+        self, values: Values, age: Array, position: Array, width: float, names: Sequence[str]
+    ) -> Array:
+        plume, factor = self._plume(values, age, position, width)
+        numbering = _numbering(self.horizon)
+        rows = plume.read([numbering[name] for name in names])
+        rows *= factor
+        rows[1] /= self.spacing
+        return rows
+
+    def _plume(
+        self, values: Values, age: Array, position: Array, width: float
+    ) -> tuple[LatticePlume, float]:
+        """The readings in cells, and what turns their masses into densities."""
+        h = self.spacing
+        steps, log_age, weights = self._schedule(age, values["p"])
+        phi = _jumps.weights_of(values, self.horizon).astype(float)
+        # A point reading is the mean over one cell's length, which interpolates.
+        span, left = width or h, (position if width else position - h / 2) / h
+        plume = LatticePlume(phi, weights, log_age, steps, left, span / h, self.smooth)
+        return plume, 1.0 if width == np.inf else 1 / span
 
     def _named(self, stencil: Array) -> Values:
         return _jumps.named(np.concatenate([stencil[: self.horizon], stencil[self.horizon + 1 :]]))
@@ -146,37 +150,30 @@ class Nonlocal(MovingFrameModel):
     def _schedule(self, age: Array, p: float) -> tuple[Array, Array, Array]:
         """The fractional step of each age; log(t / reference_time) and dt t^p of each step."""
         g, steps = self.step_growth, age / self.time_step
-        steps = np.round(np.arcsinh(g * steps) / g if g else steps, 11)
-        _afford(2000 * steps.max())
-        n = np.arange(max(1, np.ceil(steps.max())) + 1)
-        ends = self.time_step * (np.sinh(g * n) / g if g else n)
-        log_age = np.log(ends[1:] / self.reference_time)
-        return steps, log_age, np.diff(ends) * np.exp(p * log_age)
+        steps = (np.arcsinh(g * steps) / g if g else steps).round(11)
+        last = steps.max()
+        if not last < _MOST_STEPS:
+            raise Unresolvable(
+                f"the nonlocal model would need over {_MOST_STEPS:,} steps to reach these times; "
+                "ask for earlier times, or use a larger time step"
+            )
+        durations, log_age = _steps(self.time_step, g, self.reference_time, max(1, math.ceil(last)))
+        return steps, log_age, durations * np.exp(p * log_age)
 
     def _operational_time(self, values: Values) -> float:
         steps, _, weights = self._schedule(np.array([self.reference_time]), values["p"])
         return float(np.clip(steps - np.arange(len(weights)), 0, 1) @ weights)
 
 
-def _read_lattice(
-    phi: Array, weights: Array, steps: Array, left: Array, width: float, smooth: bool
-) -> tuple[Array, Array, Gradient]:
-    """The banded solve for a unit mass in the cell centred on 0, clear of the lattice's ends."""
-    jumps, total = len(phi) // 2 - np.arange(len(phi)), weights.sum()
-    below, above = _jumps.reach(jumps, total * phi, weights.max() / total)
-    drift = total * (jumps @ phi)
-    below, above = below + max(-drift, 0) + 2, above + max(drift, 0) + 2
-    _afford(len(weights) * (below + above) * len(phi))
-    initial = np.zeros(int(below) + int(above) + 1)
-    initial[int(below)] = 1.0
-    left = left + int(below) + 0.5
-    solution = solve_lattice(phi, weights, initial, steps, left, width, smooth=smooth)
-    return solution.values, solution.slopes, solution.gradient
+@lru_cache(maxsize=8)
+def _steps(first: float, growth: float, reference_time: float, count: int) -> tuple[Array, Array]:
+    """Each step's length, and log(t / reference_time) at its end. Callers share the arrays."""
+    n = np.arange(count + 1.0)
+    ends = first * (np.sinh(growth * n) / growth if growth else n)
+    return np.diff(ends), np.log(ends[1:] / reference_time)
 
 
-def _afford(work: float) -> None:
-    if not work < _MOST_WORK:
-        raise Unresolvable(
-            f"the nonlocal model would need over {work:.0e} operations to reach these times; ask "
-            "for earlier times, or use a larger spacing or time step"
-        )
+@lru_cache(maxsize=8)
+def _numbering(horizon: int) -> dict[str, int]:
+    """Each parameter's number in `LatticePlume`."""
+    return {name: k for k, name in enumerate(["p", *_jumps.weight_names(horizon)])}
