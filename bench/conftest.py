@@ -10,6 +10,10 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).parent))
 _LINES = []
+_TABLE = [
+    "| work | release | nlk | times as fast | target | largest RMSE over the release's |",
+    "|---|---|---|---|---|---|",
+]
 
 
 @pytest.fixture
@@ -42,7 +46,24 @@ def race(benchmark, request):
     return race
 
 
+@pytest.fixture
+def tabulate(benchmark):
+    """After a race against the release, tabulate(work, target, loss) makes a row for the manual."""
+
+    def tabulate(work, target, loss=""):
+        theirs, ratio = benchmark.extra_info["rival_seconds"], benchmark.extra_info["ratio"]
+        aim = f"{target}" + ", missed" * (ratio < target) if target else ""
+        _TABLE.append(
+            f"| {work} | {theirs:.3g} s | {theirs / ratio:.3g} s | {ratio:.1f} | {aim} | {loss} |"
+        )
+
+    return tabulate
+
+
 def pytest_terminal_summary(terminalreporter):
     terminalreporter.section("rival's time / nlk's time")
     for line in _LINES:
         terminalreporter.line(line)
+    if _TABLE[2:]:
+        terminalreporter.section("for docs/performance.md")
+        terminalreporter.line("\n".join(_TABLE))
