@@ -63,7 +63,9 @@ class _Ruler(Axis):
             starts, clear = self._starts(ticks)
             if clear:
                 return ticks, starts
-        return ticks._replace(labels=ticks.labels[:1]), starts[:1]
+        ends = _ticks.Ticks(ticks.major[[0, -1]], [ticks.labels[0], ticks.labels[-1]], ticks.major)
+        starts, clear = self._starts(ends)
+        return ends, starts[: 1 + clear]
 
     def depth(self, labels: list[str]) -> int:
         """How far the ticks and their labels reach out from the panel."""
