@@ -47,21 +47,14 @@ class MovingFrameModel(Model):
         An infinite width asks for the mass beyond the position.
         """
 
+    @abstractmethod
     def read_tangents(
         self, values: Values, age: Array, position: Array, width: float, names: Sequence[str]
     ) -> Array:
         """`read` in row 0, its slope by position in row 1, then its derivative by each name.
 
-        The names are the model's own. This version takes differences.
+        The names are the model's own. The caller may write into the result.
         """
-        reading, back = self.read(values, age, position, width)
-        rows = [reading, back(np.ones(len(age)))[1]]
-        for name in names:
-            kin = [abs(v) for k, v in values.items() if k.split("_")[0] == name.split("_")[0]]
-            step = 1e-7 * (1.0 if name in ("p", "gamma") else max(kin) or 1.0)
-            moved = self.read({**values, name: values[name] + step}, age, position, width)[0]
-            rows.append((moved - reading) / step)
-        return np.array(rows)
 
     def respond(self, values: Values, query: Query) -> tuple[Array, Pullback]:
         if query.cumulative:

@@ -7,22 +7,25 @@ operational time tau^(p + 1). That distribution is put on a fine lattice, keepin
 skew. The law on a lattice is exact by FFT, so it has no ripples and is never negative.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
-from scipy import fft
 
+from nlk import _simd
 from nlk._checks import Array
-from nlk.models import _jumps, _splines
+from nlk._ext.growing import Plume
+from nlk.models import _jumps
 from nlk.models._base import Model, Parameter, Penalty, Refinement, Scales, Unresolvable, Values
-from nlk.models._moving_frame import MovingFrameModel, Reading
+from nlk.models._moving_frame import MovingFrameModel, Reading, pulled_back
 from nlk.models.fractal import Fractal, spread_of, time_exponent
 
 _EARLIEST, _STEP = 1e-3, 0.08  # laws are tabulated at operational times _EARLIEST sinh(m _STEP)
 _BIAS = (np.sinh(_STEP / 2) / (_STEP / 2)) ** 3  # what interpolating between them adds to the mean
-_LARGEST_TABLE = 4e6
+_TIMES = _EARLIEST * np.sinh(np.arange(-1, 4000).clip(0) * _STEP)  # the last is 4e135
+_TOO_MANY = "the growing kernel makes too many jumps by these times to resolve"
 
 
 @dataclass(frozen=True)
@@ -95,105 +98,102 @@ class Growing(MovingFrameModel):
         return lengths, _jumps.weights_of(values, self.horizon)
 
     def read(self, values: Values, age: Array, position: Array, width: float) -> Reading:
+        plume, tangents = self._plume(values, age, position, width)
+        plume.read(reading := np.empty(len(age)))
+        names = ["p", "gamma", "delta", *_jumps.weight_names(self.horizon)]
+        return reading, lambda seeds: pulled_back(tangents(names), names, seeds)
+
+    def read_tangents(
+        self, values: Values, age: Array, position: Array, width: float, names: Sequence[str]
+    ) -> Array:
+        return self._plume(values, age, position, width)[1](names)
+
+    def _plume(
+        self, values: Values, age: Array, position: Array, width: float
+    ) -> tuple[Plume, Callable[[Sequence[str]], Array]]:
+        """The laws at these ages, and the function that gives `read_tangents`."""
         log_age = np.log(np.maximum(age / self.reference_time, 1e-9))
         clock = np.exp((values["p"] + 1) * log_age) / (_EARLIEST * _BIAS)
-        node, fraction = np.divmod(np.arcsinh(clock) / _STEP + 0.5, 1)
-        rows = (node - node.min()).astype(np.intp) + np.arange(3)[:, None]
-        nodes = np.arange(node.min() - 1, node.max() + 2).clip(0)
-        rates, back_rates = self._lattice_rates(values)
-        table = _Laws(rates, _EARLIEST * np.sinh(nodes * _STEP))
-
-        # The source cell and the window are two boxes, so a reading is a second difference of
-        # the law's second integral.
-        h, span = self.spacing, width or self.spacing
-        if width == np.inf:
-            edges, signs, base = np.array([-h / 2, h / 2]), np.array([1, -1]) / h, 1.0
-        else:
-            edges = np.array([-h / 2, h / 2, span - h / 2, span + h / 2]) - (0 if width else h / 2)
-            signs, base = np.array([1, -1, -1, 1]) / (h * span), 0.0
+        node = np.arcsinh(clock) / _STEP + 0.5
+        first, last = node.min(), node.max()
+        if not last < len(_TIMES) - 2:
+            raise Unresolvable(_TOO_MANY)
+        node -= int(first)
+        times = _TIMES[int(first) : int(last) + 3]
         zoom = self.horizon * self.subcells / values["delta"] * np.exp(-values["gamma"] * log_age)
-        places = (position + edges[:, None]) * zoom
-        integral, back_table = table.second_integral(rows, places[:, None, :])
-        mix = _splines.weights(2, fraction)
-        by_node = np.tensordot(signs, integral, 1) / zoom
-        result = (mix * by_node).sum(axis=0)
+        position = np.ascontiguousarray(position, float)
+        rates, changes = self._lattice_rates(values)
+        try:
+            plume = Plume(rates, times, node, position, zoom, self.spacing, width, _simd.width())
+        except OverflowError:
+            raise Unresolvable(_TOO_MANY) from None
 
-        def back(seeds: Array) -> tuple[Values, Array]:
-            by_rate, by_place = back_table(signs[:, None, None] * (mix * (seeds / zoom)))
-            by_place = by_place.sum(axis=1)
-            by_log_zoom = (by_place * places).sum(axis=0) - seeds * result
-            by_index = seeds * (_splines.weights(2, fraction, True) * by_node).sum(axis=0)
-            gradient = back_rates(by_rate)
-            gradient["p"] += by_index @ (log_age * clock / np.hypot(1, clock)) / _STEP
-            gradient["gamma"] -= by_log_zoom @ log_age
-            gradient["delta"] = -by_log_zoom.sum() / values["delta"]
-            return gradient, by_place.sum(axis=0) * zoom
+        def tangents(names: Sequence[str]) -> Array:
+            rows = np.empty((4 + len(names), len(age)))
+            plume.differentiate(changes(names), rows)
+            by_log_zoom, by_node = rows[2:4]
+            for k, name in enumerate(names, 4):
+                if name == "p":
+                    rows[k] += by_node * log_age * clock / (np.sqrt(1 + clock * clock) * _STEP)
+                elif name == "gamma":
+                    rows[k] -= by_log_zoom * log_age
+                elif name == "delta":
+                    rows[k] -= by_log_zoom / values["delta"]
+            rows[2:4] = rows[:2]
+            return rows[2:]
 
-        return base + result, back
+        return plume, tangents
 
-    def _lattice_rates(self, values: Values) -> tuple[Array, Callable[[Array], Values]]:
-        """Expected jumps in unit operational time, by -J to J lattice points; and the pullback."""
+    def _lattice_rates(self, values: Values) -> tuple[Array, Callable[[Sequence[str]], Array]]:
+        """Expected jumps in unit operational time, by -J to J lattice points; their derivatives."""
         gamma, power = values["gamma"], values["p"] + 2 * values["gamma"] + 1
-        phi, N = _jumps.weights_of(values, self.horizon), self.horizon
+        phi, lattice = (
+            _jumps.weights_of(values, self.horizon),
+            _lattice(self.horizon, self.subcells),
+        )
         # Of the variance from jumps that are now J long, a share (z / J)^(power / gamma) comes
-        # from those shorter than z. Hat functions deal it out to the lattice points.
-        J, z = self.subcells * np.arange(1, N + 1)[:, None], np.arange(-1, N * self.subcells + 2)
-        e, ratio = max(gamma / (power + gamma), 1e-12), np.clip(z / J, 1e-300, 1)
-        curve = J * ratio ** (1 / e)
-        hats = np.diff([e * curve + np.maximum(z - J, 0), curve * (1 - np.log(ratio) / e)], 2)
-        hats[0] = np.maximum(hats[0], 0)
-        downstream = np.zeros((2, N, 2 * N * self.subcells + 1))
-        middle = N * self.subcells
-        downstream[..., middle + 1 :] = hats[..., 1:] / z[2:-1] ** 2
-        downstream[..., [middle - 1, middle + 1]] += hats[..., :1] / 2
-        downstream *= J**2 * self.reference_time / power
-        basis, by_e = np.concatenate([downstream[:, ::-1], downstream[..., ::-1]], axis=1)
+        # from those shorter than z. This is the integral of that share, over J e.
+        e = max(gamma / (power + gamma), 1e-12)
+        curve = np.exp(lattice.log_ratio / e)
+        hats = np.maximum(e * lattice.hats(curve) + lattice.ends, 0)
+        basis = lattice.rates(hats * (self.reference_time / power))
+        rates = phi @ basis
 
-        def back(by_rate: Array) -> Values:
-            by_phi, along_e = basis @ by_rate, phi @ by_e @ by_rate / (power + gamma) ** 2
-            by_power = -(phi @ by_phi) / power - gamma * along_e
-            return {**_jumps.named(by_phi), "p": by_power, "gamma": 2 * by_power + power * along_e}
+        def changes(names: Sequence[str]) -> Array:
+            by_e = phi @ lattice.rates(lattice.hats(curve * (1 - lattice.log_ratio / e)))
+            by_e *= self.reference_time / (power * (power + gamma) ** 2)
+            by_power = -rates / power - gamma * by_e
+            by_name = dict(zip(_jumps.weight_names(self.horizon), basis, strict=True))
+            by_name.update(p=by_power, gamma=2 * by_power + power * by_e, delta=0 * rates)
+            return np.array([by_name[name] for name in names])
 
-        return phi @ basis, back
+        return rates, changes
 
 
-class _Laws:
-    """Compound Poisson laws on a lattice at several operational times, each about its mean."""
+class _Lattice:
+    """Deals jumps out to lattice points z. Rows are for the jumps that are now J points long."""
 
-    def __init__(self, rates: Array, times: Array) -> None:
-        self.times, self.jumps = times, np.arange(len(rates)) - len(rates) // 2
-        below, above = _jumps.reach(self.jumps, rates * times[-1]) + 4
-        if not (below + above) * len(times) < _LARGEST_TABLE:
-            raise Unresolvable("the growing kernel makes too many jumps by these times to resolve")
-        self.size = n = fft.next_fast_len(int(max(below + above, len(rates))) + 1, real=True)
-        means = times * (self.jumps @ rates)
-        shift = int(below) - np.round(means).astype(np.intp)
-        self.centres = means + shift
-        symbol = fft.rfft(np.bincount(self.jumps % n, rates, n))
-        symbol -= symbol[0]
-        k = np.arange(len(symbol))
-        roots = np.exp(-2j * np.pi * np.arange(n) / n)
-        self.spectra = np.exp(np.outer(times, symbol)) * roots[np.outer(shift, k) % n]
-        laws = fft.irfft(self.spectra, n)
-        # Column i + 2 holds the sum over k < i of (i - k) law[k].
-        self.sums = np.pad(laws, ((0, 0), (3, 3))).cumsum(axis=1).cumsum(axis=1)
+    def __init__(self, horizon: int, subcells: int) -> None:
+        self.lengths = J = subcells * np.arange(1.0, horizon + 1)[:, None]
+        z = np.arange(-1.0, horizon * subcells + 2)
+        self.log_ratio = np.log(np.clip(z / J, 1e-300, 1))
+        self.ends = (z[1:-1] == J).astype(float)
+        # The variance that falls to z = 0 goes half each to z = -1 and 1.
+        self.rate_by_share = J**2 / np.r_[2, z[2:-1] ** 2]
 
-    def second_integral(self, rows: Any, places: Array) -> tuple[Array, Any]:
-        """Of the laws in `rows`, read as hat functions, up to `places`; and the pullback."""
-        n, columns = self.size, self.sums.shape[1]
-        exact = places + self.centres[rows]
-        inside = exact.clip(-1, n)
-        cell = np.floor(inside)
-        fraction = inside - cell
-        index = (rows * columns + 1 + cell.astype(np.intp)) + np.arange(4)[:, None, None, None]
-        sums, weights = self.sums.take(index), _splines.weights(3, fraction)
+    def hats(self, integral: Array) -> Array:
+        """The share that hat functions give to each z from 0, from the integral over J."""
+        return self.lengths * (integral[:, 2:] - 2 * integral[:, 1:-1] + integral[:, :-2])
 
-        def back(seeds: Array) -> tuple[Array, Array]:
-            by_place = seeds * (sums * _splines.weights(3, fraction, True)).sum(axis=0)
-            by_sum = np.bincount(index.ravel(), (weights * seeds).ravel(), self.sums.size)
-            by_law = by_sum.reshape(-1, columns)[:, ::-1].cumsum(axis=1).cumsum(axis=1)[:, ::-1]
-            overlap = fft.irfft(self.times @ (fft.rfft(by_law[:, 3:-3]) * self.spectra.conj()), n)
-            by_mean = (by_place * self.times[rows]).sum()
-            return overlap[self.jumps] - overlap[0] + by_mean * self.jumps, by_place
+    def rates(self, hats: Array) -> Array:
+        """The rates that keep those shares of the variance, a row for each weight."""
+        (horizon, points), shares = hats.shape, hats * self.rate_by_share
+        basis = np.zeros((2 * horizon, 2 * points - 1))
+        upstream = basis[horizon:, ::-1]
+        upstream[:, points:] = shares[:, 1:]
+        upstream[:, points - 2 : points + 1 : 2] += shares[:, :1]
+        basis[:horizon] = upstream[::-1]
+        return basis
 
-        return (sums * weights).sum(axis=0) + np.maximum(exact - n, 0), back
+
+_lattice = lru_cache(8)(_Lattice)
