@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nlk
-from nlk.reading import _sheets, as_curves
+from nlk.reading import _limits, as_curves
 
 ROWS = [
     (1400, 0.5, 0.0),
@@ -24,15 +24,6 @@ ROWS = [
 def table(header="x,t,c", separator=",", decimal="."):
     lines = [separator.join(str(value).replace(".", decimal) for value in row) for row in ROWS]
     return "\n".join([header, *lines]) + "\n"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="curves.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return nlk.read_curves(tmp_path / name, **options)
-
-    return read
 
 
 def assert_clean(curves):
@@ -195,7 +186,7 @@ def test_a_grid_loses_no_row_to_a_spreadsheets_error(tmp_path):
 
 def test_the_size_limit(read, tmp_path):
     with pytest.raises(nlk.InputError, match="rows, over the limit of 5,000"):
-        read("1 2\n" * (_sheets.MOST_ROWS + 200))
+        read("1 2\n" * (_limits.MOST_ROWS + 200))
     with open(tmp_path / "huge.csv", "wb") as file:
         file.truncate(10**10)
     with pytest.raises(nlk.InputError, match="MB, over the limit"):

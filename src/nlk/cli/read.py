@@ -5,9 +5,7 @@ from typing import Any
 
 import click
 
-from nlk import InputError, storage
-from nlk.cli import _options, _reading, say
-from nlk.parallel import Team, world
+from nlk.cli import _options, _reading
 
 
 @click.command(cls=_options.Greedy, name="read")
@@ -17,21 +15,24 @@ from nlk.parallel import Team, world
 @_reading.options
 def command(files: tuple[str, ...], output: Path | None, **given: Any) -> None:
     """Show what a fit would read from a file."""
+    from nlk import storage
+    from nlk.parallel import Team, world
 
     def work() -> None:
-        curves = _reading.read(files, given)[0]
-        say("\n".join(curves.notes))
         if output:
-            if output.exists() and any(map(output.samefile, files)):
-                raise InputError(f"{output} is the input; write the tidy table to another file")
-            marked = zip(curves.c.tolist(), curves.censored, strict=True)
+            inputs = [storage.within(file, "run.h5") for file in files]
+            storage.check_export(output, "read", reading=inputs)
+        curves = _reading.read(files, given)[0]
+        click.echo("\n".join(curves.notes), err=output is not None and storage.is_stream(output))
+        if output:
+            marked = zip(curves.c.tolist(), curves.censored.tolist(), strict=True)
             columns = {
                 "x": curves.x,
                 "t": curves.t,
-                "c": [f"{'<' * int(below)}{c}" for c, below in marked],
+                "c": [f"{'<' * below}{c}" for c, below in marked],
             }
             if (curves.weight != 1).any():
                 columns["weight"] = curves.weight
-            storage.write_csv(output, columns)
+            storage.export_csv(output, columns, "read")
 
     Team(world()).first(work)

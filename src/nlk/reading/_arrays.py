@@ -9,7 +9,7 @@ from nlk import storage
 from nlk.errors import InputError
 from nlk.media import Medium
 from nlk.reading._cells import is_comment, is_missing, is_value, shown, tidy
-from nlk.reading._numbers import decimal_marks, parse_numbers
+from nlk.reading._numbers import decimal_marks, parse_cells
 from nlk.reading._sheets import Sheet, load_sheets
 
 
@@ -62,7 +62,7 @@ def _table(sheets: list[Sheet]) -> Any:
             raise InputError(f"line {line} has {len(row)} cells, but others have {width}")
         cells += row[left:width]
         lines += [line] * (width - left)
-    column = parse_numbers(cells, lines, None, decimal_marks(cells[:5000]))
+    column = parse_cells(cells, lines, None, decimal_marks(cells[:5000]))
     if (bad := np.flatnonzero(np.isnan(column.values) | column.censored)).size:
         raise InputError(f"line {lines[bad[0]]}: {shown(cells[bad[0]] or '')} is not a number")
     array = column.values.reshape(len(rows), -1)

@@ -6,21 +6,18 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
-NUMBER = r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?"
-CLOCK = r"(\d{1,4}):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?"
-DATE = (
-    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
-    r"|\d{1,2}[- .]+[A-Za-z]{3,9}\.?[- ,]+\d{2,4}"
-    r"|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}"
-)
-STAMPS = (dt.date, dt.time, dt.timedelta)
+from nlk.reading._spellings import duration, interval, moment
 
-_VALUE = re.compile(
-    rf"(?:[<≤]=? ?)?{NUMBER}|(?:{DATE})(?:,?[ T_]+{CLOCK}.{{0,12}})?|{CLOCK}.{{0,6}}"
-)
+NUMBER = r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?"
+UNIT = r"%|[^\W\d][\w/]{0,7}"
+STAMPS = (dt.date, dt.time, dt.timedelta)
+RANGE = re.compile(rf"({NUMBER})(?: ?- ?| to )({NUMBER}) ?({UNIT})?")
+UNDETECTED = re.compile(r"[<≤].*|n\.?d\.?|b\.?d\.?l?\.?|b?l?o[dq]|not detected|below .*", re.I)
+
+_VALUE = re.compile(rf"(?:[<≤]=? ?)?{NUMBER}")
 _GROUPED = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
-_WITH_UNIT = re.compile(rf"{NUMBER} ?(?:%|[^\W\d][\w/]{{0,7}})")
+_WITH_UNIT = re.compile(rf"{NUMBER} ?(?:{UNIT})")
 _MISSING = {
     "",
     "na",
@@ -40,10 +37,16 @@ _MISSING = {
 }
 
 
+class Uncomputed(str):
+    """A formula that was saved without its value."""
+
+
 def tidy(cell: Any) -> str:
     """A cell's text, without padding, typographic signs, or the marks that force it to be text."""
-    text = "" if cell is None else str(cell).translate(_PLAIN).strip()
-    return text.removeprefix("=").strip("'\"").strip()
+    text = "" if cell is None else str(cell)
+    if not text.isascii():
+        text = text.translate(_PLAIN)
+    return text.strip().removeprefix("=").strip("'\"").strip()
 
 
 def ungrouped(text: str) -> str:
@@ -54,19 +57,38 @@ def ungrouped(text: str) -> str:
 def is_value(cell: Any) -> bool:
     """Whether it looks like a number, a date or a time."""
     if isinstance(cell, str):
-        return len(cell) < 60 and bool(_VALUE.fullmatch(ungrouped(tidy(cell))))
+        text = ungrouped(tidy(cell)) if len(cell) < 100 else ""
+        return bool(_VALUE.fullmatch(text) or is_stamp(text))
     return isinstance(cell, (Real, *STAMPS)) and not isinstance(cell, bool) and cell == cell
 
 
+def is_stamp(cell: Any) -> bool:
+    """Whether it is a date, a clock time, an interval of them, or a duration of several parts."""
+    if not isinstance(cell, str):
+        return isinstance(cell, STAMPS) and cell == cell
+    text = tidy(cell)
+    if len(text) > 100 or not any(map(str.isdigit, text)):
+        return False
+    if moment(text) or interval(text):
+        return True
+    return duration(text) is not None and not re.fullmatch(rf"{NUMBER} ?[a-zA-Z]+", text)
+
+
 def is_quantity(cell: Any) -> bool:
-    """Whether it is a value, perhaps followed by a unit."""
-    return is_value(cell) or bool(_WITH_UNIT.fullmatch(tidy(cell)[:60]))
+    """Whether it is a value or a range, perhaps followed by a unit."""
+    text = tidy(cell)[:60]
+    return is_value(cell) or bool(_WITH_UNIT.fullmatch(text) or RANGE.fullmatch(text))
+
+
+def is_word(cell: Any) -> bool:
+    """Whether it is a label or a note: text that stands for no measurement, made or missed."""
+    return not (is_quantity(cell) or is_missing(cell) or UNDETECTED.fullmatch(tidy(cell)))
 
 
 def is_missing(cell: Any) -> bool:
     """Whether it is empty, a usual word for that, or a spreadsheet's error."""
     text = tidy(cell).lower()
-    return text in _MISSING or bool(re.fullmatch(r"#(n/a|[a-z/0]+[!?])", text))
+    return text in _MISSING or (text[0] == "#" and bool(re.fullmatch(r"#(n/a|[a-z/0]+[!?])", text)))
 
 
 def is_comment(row: Sequence[Any]) -> bool:

@@ -1,7 +1,8 @@
 """`read_curves`: files, sheets or frames, joined into one `Curves`."""
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,15 +10,17 @@ from typing import Any
 import numpy as np
 
 from nlk import storage
-from nlk._checks import finite, finite_array, one_of
+from nlk._checks import finite, finite_array, one_of, positive
 from nlk.curves import Curves
 from nlk.errors import InputError
-from nlk.reading._headers import locate
-from nlk.reading._layout import Choices, arrange
+from nlk.reading._choices import ORDERS, TIME_FORMATS, Choices, Timing
+from nlk.reading._groups import select
+from nlk.reading._join import join
+from nlk.reading._layout import arrange
 from nlk.reading._samples import Extractor, Samples
-from nlk.reading._sheets import Sheet, load_sheets
-from nlk.reading._stamps import ORDERS
-from nlk.reading._timeline import Timing, timeline
+from nlk.reading._sheets import Sheet, frame_sheet, load_sheets
+from nlk.reading._table import locate
+from nlk.reading._titles import TIMES
 
 
 def read_curves(
@@ -37,17 +40,22 @@ def read_curves(
     decimal: str | None = None,
     detection_limit: float | None = None,
     concentration: str | None = None,
+    where: Mapping[Any, Any] | Sequence[str] | str | None = None,
+    pool: bool = False,
+    interval: float | str | None = None,
+    time_format: str | None = None,
 ) -> Curves:
     """Read breakthrough curves, sorted by x and t. `.notes` says what was read and skipped.
 
     Parameters
     ----------
     path
-        A text table, an .xlsx or .xls workbook, a DataFrame, or a list of them; or the output of
-        `simulate`. The limits are 5 million rows and 300 MB a file.
+        A text table, an .xlsx, .xls or .ods workbook, a DataFrame, or a list of them; or the
+        output of `simulate`. The limits are 5 million rows and 300 MB a file.
     sheet, x_column, t_column, c_column
         By name or by number from 1, where the usual names do not settle it. `t_column` may be
-        a pair, the date's and the clock time's, and `c_column` a list, one for each station.
+        a pair, a date and a clock time or a start and an end, and `c_column` a list, one for each
+        station.
     weight_column, sigma_column
         The weight of each squared error, or the standard deviation of each sample.
     station
@@ -62,6 +70,24 @@ def read_curves(
         For cells such as "ND" or "<LOD" that do not state it.
     concentration
         Which curves of a simulation: "resident" (the default, if it has them) or "flux".
+    where
+        The rows to keep, as in ``{"well": "A", "run": [1, 2]}`` or ``["well=A"]``.
+    pool
+        Read replicates or repeated runs at a station as one curve. Otherwise they are refused.
+    interval
+        The time between the readings of a file that has no times, such as 10 or "10 s".
+    time_format
+        What the times are, where they leave it in doubt: "number" (ages), "hh:mm", "mm:ss",
+        "hhmm", "hhmmss", "unix", "spreadsheet" or "yyyymmdd".
+
+    Returns
+    -------
+    Curves
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or can be read in two ways. The message names the option.
     """
     sources = list(path) if isinstance(path, list | tuple) else [path]
     stations = [] if station is None else finite_array("station", station).ravel().tolist()
@@ -69,14 +95,21 @@ def read_curves(
         raise InputError("no file was given")
     timing = Timing(origin, start, end, date_order and one_of("date order", date_order, ORDERS))
     if len(sources) == 1 and (run := _simulated(sources[0], concentration)):
-        samples = Samples(run.x, run.t, run.c, run.censored, run.weight, {}, None, False, False)
-        return replace(_join([samples], list(run.notes), stations, timing), setting=run.setting)
+        if where or interval is not None:
+            raise InputError("--where and --interval are for tables, not for a simulation")
+        samples = Samples(run.x, run.t, run.c, run.censored, run.weight, {})
+        return replace(join([samples], list(run.notes), stations, timing), setting=run.setting)
 
     choices = Choices(
         x_column, _listed(t_column), _listed(c_column), weight_column, sigma_column, stations,
         decimal and one_of("decimal mark", decimal, ".,"),
         None if detection_limit is None else finite("detection_limit", detection_limit),
+        _conditions(where), pool, *_interval(interval),
+        time_format and one_of("time format", time_format, TIME_FORMATS),
     )  # fmt: skip
+    if interval is not None and choices.t_columns:
+        raise InputError("give a column of times (--t-column) or an interval, not both")
+    one_column = interval is not None and decimal == ","
     series, notes = [], []
     for k, source in enumerate(sources):
         own = (
@@ -86,18 +119,21 @@ def read_curves(
         )
         is_file = isinstance(source, str | os.PathLike)
         name = Path(source).name if is_file else "the table"
+        label = str(source) if is_file else name
         try:
-            sheets = load_sheets(Path(source), sheet) if is_file else [_frame_sheet(source)]
-            found, remarks = _only_readable(sheets, own, Path(name).stem)
+            sheets = (
+                load_sheets(Path(source), sheet, one_column) if is_file else [frame_sheet(source)]
+            )
+            found, remarks = _only_readable(sheets, own, label)
         except InputError as error:
-            raise InputError(f"{source if is_file else name}: {error}") from None
+            raise InputError(f"{label}: {error}") from None
         series += found
         notes += [f"{name}: {remarks[0]}", *(f"  {remark}" for remark in remarks[1:])]
     if len(sources) > 1 and len(stations) == 1:
         raise InputError(
             f"{len(sources)} files need {len(sources)} stations, in the same order, not 1"
         )
-    return _join(series, notes, stations, timing)
+    return join(series, notes, stations, timing, pool)
 
 
 def as_curves(data: Any) -> Curves:
@@ -135,106 +171,57 @@ def _simulated(source: Any, concentration: str | None) -> Curves | None:
     )
 
 
-def _frame_sheet(frame: Any) -> Sheet:
-    if hasattr(frame, "reset_index") and (frame.index.name or frame.index.dtype.kind in "fmM"):
-        frame = frame.reset_index(names=frame.index.name or "time")
-    if not (isinstance(frame, Mapping) or hasattr(frame, "columns")):
-        raise InputError(
-            f"a {type(frame).__name__} is no file, DataFrame, dict of columns or (x, t, c)"
-        )
-    try:
-        columns = np.broadcast_arrays(*(_cells(values) for _, values in frame.items()))
-    except ValueError:
-        raise InputError("its columns differ in length") from None
-    rows = [list(frame), *zip(*(np.ravel(column).tolist() for column in columns), strict=True)]
-    return Sheet(rows, range(len(rows)), "columns in memory")
+def _conditions(where: Any) -> list[tuple[Any, Any]]:
+    if isinstance(where, Mapping):
+        return [(name, value) for name, values in where.items() for value in _listed(values)]
+    conditions = []
+    for text in _listed(where):
+        name, equals, value = str(text).partition("=")
+        if not (name.strip() and equals):
+            raise InputError(f"--where takes COLUMN=VALUE, not {text!r}")
+        conditions.append((name, value))
+    return conditions
 
 
-def _cells(values: Any) -> Any:
-    array = np.asarray(values)
-    return array.astype(f"{array.dtype.kind}8[us]") if array.dtype.kind in "mM" else array
+def _interval(interval: float | str | None) -> tuple[float | None, str]:
+    if interval is None:
+        return None, ""
+    match = re.fullmatch(rf"(.*\d) ?({TIMES})", str(interval).strip())
+    return positive("interval", match[1] if match else interval), match[2] if match else ""
 
 
 def _only_readable(
-    sheets: list[Sheet], choices: Choices, stem: str
+    sheets: list[Sheet], choices: Choices, label: str
 ) -> tuple[list[Samples], list[str]]:
     """The series of the one sheet that holds curves."""
-    found, errors = {}, []
+    found, errors, rivals = {}, [], []
     for sheet in sheets:
-        extractor = None
+        table = None
         try:
-            extractor = Extractor(locate(sheet), choices)
-            series = [extractor.samples(s) for s in arrange(extractor.table, choices, stem)]
+            table = locate(sheet, 2 if choices.interval is None else 1)
+            table, notes = select(table, choices.where) if choices.where else (table, [])
+            layout = arrange(table, choices, Path(label).stem)
+            extractor = Extractor(table, choices, label)
+            series = list(map(extractor.samples, layout))
             if not extractor.used.any():
                 raise InputError("no row has a number in each of the columns of x, t and c")
-            found[sheet.name] = series, [sheet.description, *extractor.account()]
+            found[sheet.name] = series, [sheet.description, *notes, *extractor.account()]
         except InputError as error:
-            errors.append(
-                (extractor is not None, f"{sheet.description}: " * bool(sheet.name) + str(error))
-            )
+            text = f"{sheet.description}: " * bool(sheet.name) + str(error)
+            errors.append((table is not None, text))
+            named = table and all(any(h.fit(role) for h in table.headings) for role in "tc")
+            chosen = choices.c_columns or choices.t_columns or choices.where
+            if named and not (chosen and "there is no column" in text):
+                rivals.append(text)
     if len(found) > 1:
         raise InputError(
             f"the sheets {', '.join(map(repr, found))} all hold curves; name one (--sheet)"
         )
+    if found and rivals:  # one sheet never stands in for another that was perhaps meant
+        raise InputError(f"{rivals[0]}. To read the sheet {next(iter(found))!r}, name it (--sheet)")
     if not found:
         raise InputError(
             "; ".join([text for tabular, text in errors if tabular][:4]) or errors[0][1]
         )
     series, notes = next(iter(found.values()))
     return series, notes + [f"skipped {text}" for _, text in errors]
-
-
-def _join(series: list[Samples], notes: list[str], stations: list[float], timing: Timing) -> Curves:
-    series = [s for s in series if len(s.x)]
-    units = {}
-    for name in "xtc":
-        stated = list(
-            {s.units[name].lower(): s.units[name] for s in series if name in s.units}.values()
-        )
-        if len(stated) > 1:
-            raise InputError(
-                f"the curves give {name} in different units, {stated}; convert them to one"
-            )
-        if stated:
-            units[name] = stated[0]
-    t, keep, remarks = timeline(series, timing)
-    x, c, censored, weight = (
-        np.concatenate([getattr(s, name) for s in series])
-        for name in ("x", "c", "censored", "weight")
-    )
-    if not keep.any():
-        raise InputError(
-            f"no sample lies in the time window; t runs from {t.min():g} to {t.max():g}"
-        )
-    if not keep.all():
-        remarks.append(f"skipped {(~keep).sum():,} sample(s) outside the time window")
-    if stations:
-        matches = np.isclose(x[:, None], stations, rtol=1e-6, atol=0)
-        if (absent := np.flatnonzero(~matches.any(axis=0))).size:
-            listed = ", ".join(f"{place:g}" for place in np.unique(x)[:12])
-            raise InputError(
-                f"there is no station at x = {stations[absent[0]]:g}; the data has x = {listed}"
-            )
-        keep &= matches.any(axis=1)
-    curves = Curves(x, t, c, censored, weight, units).select(keep)
-    curves = curves.select(np.lexsort((curves.t, curves.x)))
-    return replace(curves, notes=(*notes, *remarks, *_overview(curves)))
-
-
-def _overview(curves: Curves) -> list[str]:
-    x, t, c = (f" {curves.units[name]}" if name in curves.units else "" for name in "xtc")
-    lines = []
-    for station in curves.stations[:12]:
-        here = curves.select(curves.x == station)
-        counts = {
-            "censored": here.censored.sum(),
-            "at repeated times, all kept": (np.diff(here.t) == 0).sum(),
-        }
-        extra = "".join(f", {count:,} {what}" for what, count in counts.items() if count)
-        lines.append(
-            f"x = {station:g}{x}: {len(here):,} samples{extra}; t from {here.t[0]:g} to "
-            f"{here.t[-1]:g}{t}; c from {here.c.min():g} to {here.c.max():g}{c}"
-        )
-    return lines + [f"and {len(curves.stations) - 12:,} more stations"] * (
-        len(curves.stations) > 12
-    )

@@ -8,31 +8,25 @@ import numpy as np
 
 from nlk.errors import InputError
 from nlk.reading._cells import is_missing
-from nlk.reading._headers import LENGTHS, Heading, Table, nearest_left
-from nlk.reading._numbers import decimal_marks, parse_numbers
-from nlk.reading._stamps import looks_like_stamps
+from nlk.reading._choices import Choices
+from nlk.reading._numbers import decimal_marks, parse_cells
+from nlk.reading._roles import candidates, doubt, unnamed
+from nlk.reading._table import Table
+from nlk.reading._time_columns import TimeColumns, TimeFinder
+from nlk.reading._titles import LENGTHS, NOTES, Heading
 
-
-@dataclass(frozen=True)
-class Choices:
-    """What the user said about one file; see `read_curves`."""
-
-    x_column: Any
-    t_columns: list[Any]
-    c_columns: list[Any]
-    weight_column: Any
-    sigma_column: Any
-    stations: list[float]
-    decimal: str | None
-    detection_limit: float | None
+_NO_TRACER = (
+    "temp temperature battery batt pressure level stage flow discharge no nr index id sample "
+    "bottle weight sd sigma error"
+)
 
 
 @dataclass(frozen=True)
 class Series:
-    """One column of concentrations. `t` is one column, or a date's and a clock time's."""
+    """One column of concentrations, with its distances and times."""
 
     x: Heading | float
-    t: list[Heading]
+    t: TimeColumns
     c: Heading
     x_unit: str = ""
     c_unit: str = ""
@@ -40,20 +34,30 @@ class Series:
 
 def arrange(table: Table, choices: Choices, file_name: str) -> list[Series]:
     """The series of a table."""
-    filled = [h for h in table.headings if not all(map(is_missing, _sample(table, h)))]
-    if table.header is None and not choices.c_columns and not choices.t_columns:
-        return [_untitled(table, filled, choices, file_name)]
-    given_x = None if choices.x_column is None else table.find(choices.x_column)
-    x = given_x or _named(table, filled, "x", required=False)
-    if x and not given_x and choices.stations and _is_side_table(table, x, choices):
-        x = None
-
+    selecting = [table.find(name) for name, _ in choices.where]
+    titled = any(h.text for h in table.headings)
+    if not titled and not choices.c_columns and not choices.t_columns:
+        return [_untitled(table, table.filled, choices, file_name)]
     columns = [table.find(name) for name in choices.c_columns]
+    named = [*choices.t_columns, choices.weight_column, choices.sigma_column]
+    taken = [table.find(n, table.headings[-1]) for n in named if n is not None]
+    free = [h for h in table.filled if h not in columns + taken]
+    if choices.x_column is None:
+        x = _distances(
+            table, [h for h in free if not (choices.stations and h in selecting)], choices
+        )
+    else:
+        x = table.find(choices.x_column)
+    finder = TimeFinder(table, table.filled, choices)
+
     if not columns and not x:
-        columns = [h for h in filled if h.station and not h.fit("t")]
+        columns = [h for h in free if h.station and not h.fit("t")]
     if not columns:
-        columns = [_named(table, [h for h in filled if h != x], "c")]
-    times = [_time_columns(table, filled, choices, c) for c in columns]
+        columns = [_concentrations(table, [h for h in free if h not in (x, *selecting)], finder)]
+    times = [finder.find(c, x) for c in columns]
+    for c, t in zip(columns, times, strict=True):
+        if twice := [h for h in (c, x) if h in t.headings] or [c] * (c == x):
+            raise InputError(f"{twice[0]} cannot be two of x, t and c: {table.listing()}")
 
     places: list[tuple[Any, str, str]]
     if x:
@@ -74,84 +78,57 @@ def arrange(table: Table, choices: Choices, file_name: str) -> list[Series]:
     ]
 
 
-def _sample(table: Table, heading: Heading) -> list[Any]:
-    rows, k = table.sheet.rows, heading.index
-    picked = [
-        *rows[table.first : table.first + 300],
-        *rows[table.first + 300 :: 1 + len(rows) // 5000],
-    ]
-    return [row[k] for row in picked if k < len(row)]
+def _concentrations(table: Table, free: list[Heading], finder: TimeFinder) -> Heading:
+    free = [h for h in free if not (h.name == "tracer" and table.holds_words(h))]
+    found = candidates(table, free, "c")
+    if not found:  # a substance's name, if nothing else is left
+        empty = [h for h in table.headings if h.text and h not in table.filled]
+        rest = [h for h in free + empty if not (h.fit("x") or h.fit("t") or h.has(NOTES))]
+        rest = [h for h in rest if not (table.holds_words(h) or finder.may_be_time(h))]
+        if len(rest) != 1 or rest[0] in empty or rest[0].has(_NO_TRACER) or "°" in rest[0].text:
+            raise unnamed(table, "c")
+        found = rest
+    if len(found) > 1:
+        raise doubt(table, found, "c")
+    return found[0]
 
 
-def _candidates(headings: list[Heading], role: str) -> list[Heading]:
-    free = [h for h in headings if h.fit(role) >= max(1, *(h.fit(other) for other in "xtc"))]
-    best = max((h.fit(role) for h in free), default=0)
-    return [h for h in free if h.fit(role) == best]
-
-
-def _named(table: Table, headings: list[Heading], role: str, required: bool = True) -> Any:
-    """The one column with a usual name for the role."""
-    found = _candidates(headings, role)
-    if role == "x":  # "station" often holds labels, beside the distances or without them
-        found = [h for h in found if not h.station]
-        found = [h for h in found if not re.match("station|location", h.text, re.I)] or found
-    if role == "c" and not found:  # a substance's name, if nothing else is left
-        rest = [h for h in headings if not any(h.fit(other) for other in "xt")]
-        found = rest if len(rest) == 1 else []
-    if len(found) == 1 or not (found or required):
-        return found[0] if found else None
-    what = {"x": "distance", "t": "time", "c": "concentration"}[role]
-    problem = (
-        f"{' and '.join(map(str, found[:6]))} could each be" if found else "no column is named as"
-    )
-    raise InputError(f"{problem} the {what}; name it with --{role}-column: {table.listing()}")
-
-
-def _is_side_table(table: Table, x: Heading, choices: Choices) -> bool:
-    """Whether a column that looks like x belongs to something else, such as a profile beside it."""
-    cells = _sample(table, x)
-    values = parse_numbers(cells, range(len(cells)), choices.decimal, decimal_marks(cells)).values
-    sparse = np.isfinite(values).sum() < len(_sample(table, table.headings[0])) / 2
-    return bool(sparse and not np.isin(choices.stations, values).any())
-
-
-def _time_columns(
-    table: Table, filled: list[Heading], choices: Choices, c: Heading
-) -> list[Heading]:
-    if len(choices.t_columns) > 2:
-        raise InputError("give one column of time, or two: the date's and the clock time's")
-    if choices.t_columns:
-        found = [table.find(name, near=c) for name in choices.t_columns]
-    else:
-        others = [h for h in filled if h != c]
-        found = _candidates(others, "t")
-        if c.station and not found and not others[0].station:
-            found = others[:1]
-        if len({h.text for h in found}) == 1 or (c.station and len(found) > 2):
-            found = [nearest_left(found, c)]
-        counted = [h for h in found if not looks_like_stamps(_sample(table, h))]
-        if len(found) != 2 or counted:
-            found = [_named(table, counted or found, "t")] if len(found) != 1 else found
-    if len(found) == 1 and looks_like_stamps(_sample(table, found[0])):
-        # A date needs the clock time beside it, and a clock time its date.
-        beside = [h for h in filled if abs(h.index - found[0].index) == 1 and h != c]
-        partners = [h for h in beside if looks_like_stamps(_sample(table, h))]
-        found += [h for h in partners if _has_clock(table, h) != _has_clock(table, found[0])][:1]
-    return sorted(found, key=lambda h: _has_clock(table, h))
-
-
-def _has_clock(table: Table, heading: Heading) -> bool:
-    return any(
-        re.search(r"\d:\d", str(cell).removesuffix(" 00:00:00")) for cell in _sample(table, heading)
-    )
+def _distances(table: Table, free: list[Heading], choices: Choices) -> Heading | None:
+    """The column of x, unless it holds labels, a logger's depth, or part of another table."""
+    found = [h for h in candidates(table, free, "x") if not h.station]
+    found = [h for h in found if not h.has("station location")] or found
+    if len(found) > 1:
+        raise doubt(table, found, "x")
+    if not found:
+        return None
+    x, cells = found[0], table.some(found[0])
+    lines = range(len(cells))
+    values = parse_cells(cells, lines, choices.decimal or ".", decimal_marks(cells)).values
+    places = np.unique(values[np.isfinite(values)])
+    clocks = [table.some(h) for h in free if h.fit("t")]
+    times = [row for row in zip(*clocks, strict=True) if not all(map(is_missing, row))]
+    one_curve = len(set(times)) == len(times)
+    numbered = x.has("station location") and not x.unit and len(places) > 0
+    numbered = numbered and np.array_equal(places, np.arange(len(places)) + 1)
+    logged = x.has("depth") and one_curve and len(times) > len(cells) / 2
+    if choices.stations and not np.isin(choices.stations, places).any():
+        sparse = np.isfinite(values).sum() < len(cells) / 2 and one_curve
+        if sparse or table.holds_words(x) or numbered or logged:
+            return None
+    elif numbered or (logged and len(places) > max(8, len(cells) / 20)):
+        raise InputError(
+            f"{x} may not hold distances from the source; if it does, say so (--x-column), and "
+            "otherwise give the distance (--station)" + " of one label (--where)" * numbered
+        )
+    return x
 
 
 def _stations_in_titles(table: Table, columns: list[Heading], choices: Choices) -> list[Any]:
     matches = [match for c in columns if (match := c.station)]
     cells = [match["x"] for match in matches]
     line = table.sheet.lines[table.header or 0]
-    marks = decimal_marks([*cells, *_sample(table, columns[0])])
-    values = parse_numbers(cells, [line] * len(cells), choices.decimal, marks).values
+    marks = decimal_marks([*cells, *table.some(columns[0])])
+    values = parse_cells(cells, [line] * len(cells), choices.decimal, marks).values
     numbered = np.array_equal(values, np.arange(len(values)) + (values[0] > 0))
     if np.isnan(values).any() or (
         numbered and not any(m["unit"] or "=" in m["word"] for m in matches)
@@ -159,6 +136,11 @@ def _stations_in_titles(table: Table, columns: list[Heading], choices: Choices) 
         raise InputError(
             f"the titles {', '.join(map(str, columns[:6]))} look like labels, not distances; give "
             "each column (--c-column) with its distance (--station)"
+        )
+    if len(set(values)) < len(values) and not choices.pool:
+        raise InputError(
+            f"several of {', '.join(map(str, columns[:6]))} lie at one distance; name the "
+            "columns to read (--c-column), or read replicates as one curve (--pool)"
         )
     places = []
     for value, match in zip(values.tolist(), matches, strict=True):
@@ -184,12 +166,41 @@ def _lone_station(table: Table, choices: Choices, file_name: str) -> tuple[float
 
 
 def _untitled(table: Table, filled: list[Heading], choices: Choices, file_name: str) -> Series:
-    if len(filled) == 2:
-        return Series(_lone_station(table, choices, file_name)[0], filled[:1], filled[1])
-    first, second = (_sample(table, h) for h in (filled * 2)[:2])
-    if len(filled) == 3 and len(set(first)) <= min(len(first) / 3, len(set(second)) - 1):
-        return Series(filled[0], filled[1:2], filled[2])
+    if table.trouble:
+        raise InputError(table.trouble)
+    if choices.interval is not None:
+        if len(filled) > 1:
+            raise InputError(
+                f"its {len(filled)} columns have no titles; give the number of the readings' one "
+                "(--c-column), or if the commas are decimal ones, say so (--decimal ,)"
+            )
+        return Series(_lone_station(table, choices, file_name)[0], TimeColumns(), filled[0])
+    filled = [h for h in filled if h.index < table.values_end]
+    finder = TimeFinder(table, filled, choices)
+    if len(filled) == 2 and finder.kind(filled[1]) == "number":
+        _refuse_split_readings(table, *filled)
+        station = _lone_station(table, choices, file_name)[0]
+        return Series(station, TimeColumns((filled[0],)), filled[1])
+    if [finder.kind(h) for h in filled] == ["date", "clock", "number"]:
+        station = _lone_station(table, choices, file_name)[0]
+        return Series(station, TimeColumns((filled[0], filled[1])), filled[2])
+    first, second = (set(table.some(h)) for h in (filled * 2)[:2])
+    few = len(first) <= min(len(table.sample) / 3, len(second) - 1)
+    if len(filled) == 3 and few and finder.kind(filled[0]) == "number":
+        return Series(filled[0], TimeColumns((filled[1],)), filled[2])
     raise InputError(
         f"its {len(filled)} columns have no titles, and are not plainly x, t, c; add a header "
         "row, or give their numbers with --x-column, --t-column and --c-column"
     )
+
+
+def _refuse_split_readings(table: Table, first: Heading, second: Heading) -> None:
+    """50,2 is a time and a concentration only if the times do not go up and down."""
+    cells = [str(cell).strip() for h in (first, second) for cell in table.some(h) if cell]
+    times = [int(cell) for cell in table.some(first) if re.fullmatch(r"-?\d{1,18}", str(cell))]
+    whole = all(re.fullmatch(r"-?\d+", cell) for cell in cells)
+    if table.sheet.separator == "commas" and whole and len(set(times)) < len(times) * 0.9:
+        raise InputError(
+            "it could hold times and concentrations, or only readings with decimal commas; add a "
+            "header row, or give --decimal , and the time between readings (--interval)"
+        )

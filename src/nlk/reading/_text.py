@@ -4,10 +4,14 @@ import codecs
 import csv
 import re
 from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from itertools import islice
 from typing import Any
 
 from nlk.errors import InputError
-from nlk.reading._cells import is_value
+from nlk.reading._cells import is_missing, is_quantity, is_value
+from nlk.reading._rows import Lines, Rows
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,6 +23,8 @@ _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u202a-\u202c\u2060\x1a]")
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 # A word, with a sign of censoring before it, or a unit in brackets or AM / PM after it.
 _WORD = re.compile(r'"[^"]*"|(?:[<≤]=? +)?[^ \t]+(?: +(?:\([^)]*\)|\[[^\]]*\]|[AP]M\b))?', re.I)
+_MORE_THAN_NUMBERS = re.compile(r"[^-+\d.,:/eE \t]")
+_FEW_QUOTES = 2000
 
 
 def decode(data: bytes) -> tuple[str, str]:
@@ -45,58 +51,110 @@ def decode(data: bytes) -> tuple[str, str]:
         raise InputError("it holds binary data, not a table")
     if not text.isascii() or "\x1a" in text:
         text = _INVISIBLE.sub("", text)
-    return re.sub("\r+\n|\r", "\n", text) if "\r" in text else text, encoding or "utf-8"
+    if "\r" in text:
+        text = re.sub("\r+\n", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
+    return text.replace("\r", "\n"), encoding or "utf-8"
 
 
-def split(text: str) -> tuple[list[list[str]], list[int], str]:
-    """The rows, the line on which each starts, and the name of the separator."""
+def split(text: str, one_column: bool = False) -> tuple[Rows, Sequence[int], str]:
+    """The rows, the line on which each starts, and the name of the separator.
+
+    With `one_column`, a line such as 50,2 is one number.
+    """
     lines = text.split("\n")
+    while lines and not lines[-1]:
+        lines.pop()
     sample = [
         line for line in lines[:300] + lines[300 :: max(1, len(lines) // 100)] if line.strip()
     ]
-    if sum(bool(re.fullmatch(r'"[^"]*[,;\t][^"]*"', line)) for line in sample) > len(sample) / 2:
+    half = len(sample) / 2
+    if one_column and sum(is_value(line) or is_missing(line) for line in sample) > half:
+        separator = "\t"
+    elif sum(bool(re.fullmatch(r'"[^"]*[,;\t][^"]*"', line)) for line in sample) > half:
         # A spreadsheet that saw one column has put each whole line in quotes.
         return split(
             "\n".join(re.sub(r'^"(.*)"$', r"\1", line).replace('""', '"') for line in lines)
         )
-    separator = _separator(sample)
+    else:
+        separator = _separator(sample)
+    numbers, name = range(1, len(lines) + 1), _NAMES[separator]
     if separator == " ":
-        return _split_at_spaces(lines), list(range(1, len(lines) + 1)), _NAMES[separator]
+        usual = Counter(len(_fields(line, " ")) for line in sample).most_common(1)[0][0]
+        return Lines(lines, partial(_split_at_spaces, usual), None), numbers, name
+    if '"' in text and not _few_closed_quotes(lines, separator):
+        return *_split_whole(lines, separator), name
+    return Lines(lines, partial(_split_line, separator), separator), numbers, name
 
+
+def _reader(lines: Sequence[str], separator: str) -> Any:
     # A comment may hold a lone quotation mark.
     source = (line.replace('"', "") + "\n" if line[:1] == "#" else line + "\n" for line in lines)
-    reader = csv.reader(source, delimiter=separator, skipinitialspace=separator != "\t")
+    return csv.reader(source, delimiter=separator, skipinitialspace=separator != "\t")
+
+
+def _few_closed_quotes(lines: list[str], separator: str) -> bool:
+    quoted = list(islice((line for line in lines if '"' in line), _FEW_QUOTES))
+    try:
+        return len(quoted) < _FEW_QUOTES and len(list(_reader([*quoted, ""], separator))) > len(
+            quoted
+        )
+    except csv.Error:
+        return False
+
+
+def _split_line(separator: str, line: str) -> list[str]:
+    if '"' in line or not line:
+        return next(_reader([line], separator))
+    if " " in line and separator != "\t":
+        return [cell.lstrip(" ") for cell in line.split(separator)]
+    return line.split(separator)
+
+
+def _split_whole(lines: list[str], separator: str) -> tuple[Rows, list[int]]:
+    """Where a quoted cell may run over several lines."""
+    reader = _reader(lines, separator)
     rows, starts, line = [], [], 1
     try:
         for row in reader:
             if reader.line_num > line and _swallows_rows(row, separator):
                 raise csv.Error
-            rows.append(row)
+            rows.append(tuple(row))
             starts.append(line)
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(f"line {line} opens a quotation mark that is never closed") from None
-    return rows, starts, _NAMES[separator]
+    return Rows(rows), starts
 
 
 def _fields(line: str, separator: str) -> list[str]:
     if separator == " ":
-        return [word.strip('"') for word in _WORD.findall(line[:20000])]
+        return [word.strip('"') for word in _WORD.findall(line)]
     return next(csv.reader([line[:20000]], delimiter=separator, skipinitialspace=True), [])
 
 
 def _separator(sample: list[str]) -> str:
     """The one that gives the most rows of values. Commas and spaces also occur within values."""
-    rows, purity = {}, {}
+    rows, digits, widths = {}, {}, {}
+    sample = [line[:2000] for line in sample]
     for separator in _NAMES:
-        cells = [[cell for cell in _fields(line, separator) if cell.strip()] for line in sample]
-        counts = [(sum(map(is_value, row)), len(row)) for row in cells]
-        shares = [values / total for values, total in counts if values >= 2]
-        rows[separator], purity[separator] = len(shares), sum(shares)
+        table = [_fields(line, separator) for line in sample if separator in line]
+        values = [found for row in table if len(found := list(filter(is_quantity, row))) >= 2]
+        rows[separator] = len(values)
+        digits[separator] = sum(ch.isdigit() for row in values for cell in row for ch in cell)
+        widths[separator] = len(table)
     for separator in "\t;|":
         if rows[separator] > max(rows.values()) / 2:
             return separator
-    return " " if purity[" "] > purity[","] else ","
+    if not max(rows.values()) or rows[","] < len(sample) / 10 > rows[" "]:
+        # One column of readings, perhaps beside labels.
+        return next((mark for mark in "\t;|" if widths[mark] > len(sample) / 2), ",")
+    # Spaces cut through a cell wherever a comma has a space after it, or no number beside it.
+    if sum(bool(re.search(r"\d,(?!\d)|(?<![\d ]),\d", line)) for line in sample) > len(sample) / 2:
+        return "," if rows[","] > rows[" "] / 2 else " "
+    if digits[" "] == digits[","]:  # as in "0,5 120,3", where the titles may tell
+        titles = next((line for line in sample[::-1] if not re.search(r"\d[, ]\d", line)), ",")
+        return " " if "," not in titles and len(_fields(titles, " ")) > 1 else ","
+    return " " if digits[" "] > digits[","] else ","
 
 
 def _swallows_rows(row: list[str], separator: str) -> bool:
@@ -104,17 +162,14 @@ def _swallows_rows(row: list[str], separator: str) -> bool:
     return any(sum(map(is_value, line.split(separator))) >= 2 for line in inner)
 
 
-def _split_at_spaces(lines: list[str]) -> list[list[Any]]:
-    rows = [line.split() for line in lines]
-    usual = Counter(map(len, filter(None, rows[:2000]))).most_common(1)[0][0]
-    for k, row in enumerate(rows):
-        if row and (len(row) != usual or k < 100 or '"' in lines[k]):
-            line = lines[k].strip()
-            wide = re.split(r"\s{2,}|\t", line.lstrip("# "))
-            is_header = len(wide) == usual and not any(map(is_value, wide))
-            rows[k] = wide if is_header else _fields(line, " ")
-            if rows[k][:1] == ["#"] and sum(map(is_value, rows[k])) < 2:
-                del rows[k][0]
-            elif "#" in rows[k][1:]:
-                del rows[k][rows[k].index("#", 1) :]
-    return rows
+def _split_at_spaces(usual: int, line: str) -> list[str]:
+    if not _MORE_THAN_NUMBERS.search(line):
+        return line.split()
+    row = _fields(" ".join(line.split()), " ")
+    if row[:1] in (["#"], ["%"]) and (sum(map(is_value, row)) < 2 or not is_value(row[1])):
+        del row[0]
+    elif "#" in row[1:]:
+        del row[row.index("#", 1) :]
+    # Wider gaps, or tabs, can set apart titles that hold spaces.
+    wide = re.split(r"\s{2,}|\t", line.strip().lstrip("#% "))
+    return wide if len(wide) == usual and not any(map(is_value, wide)) else row
