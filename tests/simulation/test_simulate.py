@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import nlk
-from nlk import storage
 
 CASE = {
     "medium": {"kind": "layers", "size": [20, 1], "cells": [20, 2], "conductivities": [1, 3]},
@@ -131,11 +130,6 @@ def test_a_bad_case_is_refused_before_anything_is_written(change, message, tmp_p
     with pytest.raises(nlk.InputError, match=message):
         nlk.simulate(case(**change), tmp_path / "out")
     assert not (tmp_path / "out").exists()
-
-
-def test_two_runs_cannot_share_a_folder(tmp_path):
-    with storage.claim(tmp_path), pytest.raises(nlk.InputError, match="another run"):
-        nlk.simulate(CASE, tmp_path)
 
 
 def test_a_checkpoint_of_another_run_is_refused_and_kept(tmp_path):

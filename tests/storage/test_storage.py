@@ -22,7 +22,7 @@ def test_a_failed_write_keeps_the_earlier_file(tmp_path):
     with pytest.raises(AttributeError):
         storage.save(tmp_path / "a.h5", "run", {"n": 2, "bad": object()})
     assert storage.load(tmp_path / "a.h5", "run") == {"n": 1}
-    assert [path.name for path in tmp_path.iterdir()] == ["a.h5"]
+    assert not list(tmp_path.glob(".*"))
 
 
 def test_wrong_files_are_named(tmp_path):

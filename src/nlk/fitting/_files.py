@@ -149,7 +149,7 @@ def _remove_earlier_fits(folder: storage.Folder, current: Iterable[str]) -> None
         part = _part(folder, path.name)
         if path.name in current or not path.name.startswith(tuple(NAMES)) or path.is_symlink():
             continue
-        if not part.owns("summary.json"):
+        if not part.owns("summary.json") or storage.Folder(path, "fit").owns("summary.json"):
             continue
         summary = json.loads((path / "summary.json").read_bytes())
         named_by_nlk = path.name in (summary["model"], f"{summary['model']}-reaches")

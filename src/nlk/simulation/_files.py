@@ -106,7 +106,7 @@ def _plan(folder: storage.Folder, case: Case) -> RunFiles:
     fitting = [flow for flow in flows.values() if flow.identity == case.flow_identity]
     if stays and _FLOW in flows and flows[_FLOW] not in fitting and not _keeps_flow(case):
         warnings.warn(
-            f"{folder.path / _FLOW} was kept by an earlier run. It stays, but is not this run's flow",
+            f"{folder.path / _FLOW} stays, but it is an earlier run's flow and not this one's",
             NlkWarning,
             stacklevel=1,
         )

@@ -1,7 +1,6 @@
 """All that nlk writes, and all HDF5. Nothing here replaces a file that nlk did not write."""
 
 from nlk.storage._atomic import PathLike, atomic, prepare_folder, within
-from nlk.storage._authors import COMPARED
 from nlk.storage._export import check_export, export_csv, is_stream
 from nlk.storage._folder import Folder, claim
 from nlk.storage._formats import (
@@ -16,6 +15,7 @@ from nlk.storage._formats import (
 )
 from nlk.storage._hdf5 import decoding, is_hdf5, lazy_dataset, load, open_hdf5
 from nlk.storage._save import check_save, save
+from nlk.storage._seals import COMPARED
 
 __all__ = [
     "COMPARED",

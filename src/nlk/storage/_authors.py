@@ -6,8 +6,8 @@ from pathlib import Path
 from nlk.errors import InputError
 from nlk.storage import _format_1, _seals
 from nlk.storage._hdf5 import open_stored
+from nlk.storage._seals import COMPARED
 
-COMPARED = "compare/model"  # the author of one model's folder in a comparison
 _COMMANDS = ("fit", "compare", COMPARED, "predict", "read", "simulate", "paper", "study")
 _RECEIPTS = ("report.html", "model.h5", "run.h5")
 
@@ -33,7 +33,7 @@ def objection(found: set[str], command: str) -> str | None:
     """Why a command may not replace a file with these authors, in words that follow its name."""
     if command in found:
         return None
-    return f"is a result of nlk {max(found, key=_plainest).partition('/')[0]}" if found else FOREIGN
+    return f"is a result of nlk {max(found).partition('/')[0]}" if found else FOREIGN
 
 
 def stored_objection(path: Path, kind: str) -> str | None:
@@ -45,7 +45,3 @@ def stored_objection(path: Path, kind: str) -> str | None:
     except InputError:
         return f"is not a {kind} file as this nlk wrote it"
     return None
-
-
-def _plainest(command: str) -> tuple[bool, str]:
-    return command != COMPARED, command

@@ -77,8 +77,8 @@ def _is_unmarked_output(file: Path, command: str, content: bytes | None) -> bool
             return False
     if command == "predict":
         return _format_1.is_prediction(file.read_bytes().decode(errors="replace"))
-    # A user's own table can look just like a tidy one, so it goes only if no line of it is lost.
-    return content is None or content.startswith(file.read_bytes())
+    # A user's own table can look just like a tidy one, so only an equal table may replace it.
+    return content is None or content == file.read_bytes()
 
 
 def _descriptor(path: PathLike) -> int | None:

@@ -6,6 +6,7 @@ A table must be what the HDF5 file beside it gives, and a figure must be in the 
 import base64
 import json
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 from nlk.errors import InputError
 from nlk.storage._formats import csv_text, json_text
 from nlk.storage._hdf5 import decoding, open_stored
+from nlk.storage._seals import COMPARED
 
 _RUN = "effective_conductivity velocity homogenised_velocity msd_exponent particles status seconds"
 _SUMMARY_KEYS = {
@@ -45,7 +47,7 @@ def authors(path: Path) -> set[str]:
         return set()
     if command != "fit":
         return {command} if command else set()
-    return {"compare/model"} if _was_compared(path.parent) else {"fit"}
+    return _fit_authors(path.absolute().parent)
 
 
 def is_prediction(text: str) -> bool:
@@ -80,18 +82,17 @@ def _summary(path: Path) -> str | None:
     return command if same else None
 
 
-def _was_compared(folder: Path) -> bool:
-    """Whether the comparison in the folder above lists this very fit."""
-    try:
-        with decoding(folder):
-            above, own = (
-                json.loads((place / "summary.json").read_bytes())
-                for place in (folder.absolute().parent, folder)
-            )
-            listed = above["models"][folder.absolute().name]
-            return bool(listed["parameters"] == own["parameters"])
-    except (InputError, OSError):
-        return False
+def _fit_authors(folder: Path) -> set[str]:
+    """A comparison's fits are like any other, but lie in folders that bear their models' names."""
+    found = {"fit"}
+    with suppress(InputError, OSError), decoding(folder):
+        own = json.loads((folder / "summary.json").read_bytes())
+        if own["model"] == folder.name:
+            found.add(COMPARED)
+        listed = json.loads((folder.parent / "summary.json").read_bytes())["models"][folder.name]
+        if listed["parameters"] == own["parameters"]:
+            found.remove("fit")
+    return found
 
 
 def _report(path: Path) -> str | None:

@@ -14,6 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+COMPARED = "compare/model"  # the author of one model's folder in a comparison
 USER_BLOCK = 512
 SEAL = b"nlk crc32 "
 _RECEIPT_AT = len(SEAL) + 8
