@@ -12,8 +12,10 @@ if TYPE_CHECKING:
     from nlk.curves import Curves, Setting
     from nlk.errors import ConvergenceError, InputError, NlkError, NlkWarning
     from nlk.fitting import Comparison, FitResult, compare, fit, load_model
+    from nlk.fitting._compare import DEFAULT_MODELS
     from nlk.flow import Flow, solve_darcy
     from nlk.kernels import get_include
+    from nlk.models import NAMES as MODELS
     from nlk.parallel import spread, world
     from nlk.reading import read_array, read_curves
     from nlk.simulation import Run, load_run, simulate
@@ -23,15 +25,20 @@ _HOMES = {
     "curves": ("Curves", "Setting"),
     "errors": ("ConvergenceError", "InputError", "NlkError", "NlkWarning"),
     "fitting": ("Comparison", "FitResult", "compare", "fit", "load_model"),
+    "fitting._compare": ("DEFAULT_MODELS",),
     "flow": ("Flow", "solve_darcy"),
     "kernels": ("get_include",),
+    "models": ("MODELS",),
     "parallel": ("spread", "world"),
     "reading": ("read_array", "read_curves"),
     "simulation": ("Run", "load_run", "simulate"),
     "transport": ("Injection", "Paths", "Plume", "Status", "pathlines", "release", "track"),
 }
+_AT_HOME = {"MODELS": "NAMES"}
 
 __all__ = [
+    "DEFAULT_MODELS",
+    "MODELS",
     "Comparison",
     "ConvergenceError",
     "Curves",
@@ -69,7 +76,7 @@ if not TYPE_CHECKING:  # or a type checker would accept any name
     def __getattr__(name: str) -> object:
         for home, names in _HOMES.items():
             if name in names:
-                globals()[name] = getattr(import_module(f"nlk.{home}"), name)
+                globals()[name] = getattr(import_module(f"nlk.{home}"), _AT_HOME.get(name, name))
                 return globals()[name]
         if name.isidentifier() and not name.startswith("__"):
             try:
@@ -80,4 +87,4 @@ if not TYPE_CHECKING:  # or a type checker would accept any name
         raise AttributeError(f"module 'nlk' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__, *_HOMES})
+        return sorted({*globals(), *__all__, *filter(str.isidentifier, _HOMES)})
