@@ -12,7 +12,7 @@ from nlk.report._layout import Key, arrange
 from nlk.report._lettering import DPI
 from nlk.report._panel import Panel
 
-__all__ = ["COLOURS", "Figure", "label", "legend", "panels", "png"]
+__all__ = ["COLOURS", "Figure", "label", "legend", "panels", "png", "pyplot_figure"]
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = {
@@ -38,7 +38,7 @@ def panels(
     height
         Of a row, in inches.
     figure
-        One of pyplot's, which gets ordinary axes to show and to edit. Without it the figure is
+        A `pyplot_figure`, which gets ordinary axes to show and to edit. Without it the figure is
         for `png` alone, and its axes are several times quicker to draw.
     options
         For `Figure.subplots`.
@@ -53,6 +53,13 @@ def panels(
     for axis in axes.flat:
         axis.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def pyplot_figure() -> Figure:
+    """An empty figure that pyplot can show, for `panels`."""
+    from matplotlib import pyplot
+
+    return pyplot.figure()
 
 
 def label(name: str, unit: str | None) -> str:
