@@ -39,23 +39,22 @@ _OTHER_SETS = [(until, THREE_STATIONS) for until in INTERVALS if until != 72] + 
 TRIALS = (*ROWS, *(Trial(model, *set_) for set_ in _OTHER_SETS for model in ("nonlocal", "neural")))
 
 
+# A process makes a fit only once, so models that start from the same one share a task.
+_GOES_WITH = {
+    "nonlocal": "fractal",
+    "growing": "fractal",
+    "classical": "mobile-immobile",
+    "memory": "mobile-immobile",
+}
+
+
 def tasks() -> list[tuple[Trial, ...]]:
-    """The trials in groups, with the longest first.
-
-    The physical models on a training set start from the same simpler fits, which a process makes
-    only once. So they stay together, and only the networks go alone.
-    """
-    networks = [trial for trial in TRIALS if trial.model == "neural"]
-    groups: dict[tuple[float, tuple[float, ...]], list[Trial]] = {}
-    for trial in TRIALS:
-        if trial not in networks:
-            groups.setdefault((trial.until, trial.stations), []).append(trial)
-    found = [*((trial,) for trial in networks), *map(tuple, groups.values())]
-
-    def size(group: tuple[Trial, ...]) -> tuple[int, bool, float]:
-        return len(group), group[0] in networks, group[0].until * len(group[0].stations)
-
-    return sorted(found, key=size, reverse=True)
+    """The trials in groups. The main training set's come first, and the quick networks last."""
+    groups: dict[Trial, list[Trial]] = {}
+    for trial in sorted(TRIALS, key=lambda trial: trial.model == "neural"):
+        start = Trial(_GOES_WITH.get(trial.model, trial.model), trial.until, trial.stations)
+        groups.setdefault(start, []).append(trial)
+    return list(map(tuple, groups.values()))
 
 
 class Errors(NamedTuple):
