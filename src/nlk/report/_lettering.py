@@ -41,7 +41,8 @@ def wrapped(text: str, room: float, size: int = SMALL) -> list[str]:
 
     What does not fit in three lines gives way to an ellipsis.
     """
-    lines, rest = [], " ".join(text.split())
+    lines: list[str] = []
+    rest = " ".join(text.split())
     while rest:
         end = len(rest)
         while end > 1 and (needed := width(rest[:end], size)) > room:

@@ -126,6 +126,9 @@ class _Ruler(Axis):
 class _XRuler(_Ruler, XAxis):
     along = 0
 
+    def get_ticks_position(self) -> Any:
+        return "bottom"
+
 
 class _YRuler(_Ruler, YAxis):
     along = 1
@@ -144,6 +147,13 @@ class Panel(Axes):
 
     def _gen_axes_spines(self, *_: Any, **__: Any) -> dict[str, Any]:
         return {}
+
+    # Should matplotlib make a Tick after all, it must not ask for a frame to stand on.
+    def get_xaxis_transform(self, which: str = "grid") -> Any:
+        return super().get_xaxis_transform()
+
+    def get_yaxis_transform(self, which: str = "grid") -> Any:
+        return super().get_yaxis_transform()
 
     def set_title(self, label: str, *_: Any, loc: Any = None, **__: Any) -> Any:
         self._heading, self._flush_left = _plain(label), loc == "left"

@@ -45,7 +45,8 @@ def panels(
     """
     size = min(10.0, 6.5 * columns), rows * height
     if figure is None:
-        figure = Figure(size, DPI, facecolor="white", layout="none")
+        figure = Figure(size, DPI, facecolor="white")
+        figure.set_layout_engine("none")
         options["subplot_kw"] = {"axes_class": Panel}
         return figure, figure.subplots(rows, columns, squeeze=False, **options)
     figure.set(size_inches=size, layout_engine="constrained")
