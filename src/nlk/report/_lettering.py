@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 DPI = 100
 SMALL, LARGE = 10, 12  # in points; all other lengths are in pixels
 _MOST_LINES = 3
+_NUMERALS = frozenset("0123456789.e\N{MINUS SIGN}")
 
 
 def line_height(size: int = SMALL) -> int:
@@ -25,6 +26,8 @@ def width(text: str, size: int = SMALL) -> int:
 @lru_cache(maxsize=2048)
 def lettered(text: str, size: int = SMALL) -> NDArray[np.uint8]:
     """One line of plain text in RGBA, with its bottom row first, as a renderer takes images."""
+    if len(text) > 1 and _NUMERALS.issuperset(text):  # these need no kerning
+        return np.hstack([lettered(character, size)[:, 1:] for character in text])
     # This font comes with matplotlib, and has superscripts.
     font, height = FontProperties(family=["DejaVu Sans"], size=size), line_height(size)
     renderer = RendererAgg(height * (len(text) + 1), height, DPI)
