@@ -23,9 +23,12 @@ kernel = {
 
 py.install_sources('__init__.py', subdir: 'nlk/_ext')
 subdir('banded')
+subdir('bounded')
 subdir('columns')
 subdir('growing')
+subdir('laplace')
 subdir('modes')
 subdir('network')
 subdir('tracking')
 subdir('markov')
+subdir('table')

@@ -1,102 +1,96 @@
 """Numerical inversion of Laplace transforms, with its transpose.
 
 Contour methods such as Talbot's fail at high Peclet numbers, where the transform is almost a pure
-delay. So this sums the Fourier series along a vertical line, by FFT. Times are taken in bands, each
-with its own period, and a smooth taper keeps sharp features outside a band from ringing inside it.
+delay. So this sums the Fourier series along a vertical line. Ages are taken in bands, each with
+its own period, and a band's stations share its frequencies. Terms are doubled until the spectrum
+has died, or until a smooth taper keeps sharp features outside the band from ringing inside it.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from functools import cache
-from typing import Any
 
 import numpy as np
-from scipy import fft, special
 
 from nlk._checks import Array
-from nlk.models import _splines
-from nlk.models._base import Pullback, Unresolvable, Values, accumulate
+from nlk._ext.laplace import Series
+from nlk._simd import portable
+from nlk.models._base import Query, Unresolvable
 
-# Maps s to F(s), and to the map from weights W to the gradient of Re sum(W F).
-Transform = Callable[[Any], tuple[Any, Callable[[Any], Values]]]
+# Maps n values of s and m distances to an array of rows by m by n. Row 0 is the transform of a
+# response to an impulse, whose area is at most about 1, and any others are its derivatives.
+Transform = Callable[[Array, Array], Array]
 
-_BAND = 4.0  # the ratio of a band's last time to its first
-_PERIOD = 4.0  # in units of the band's last time
-_DAMPING = 27.0  # over a period: later periods leak in at 2e-12, and round-off grows 850-fold
-_FEWEST, _MOST = 512, 2**17  # frequencies
-_PROBES = np.array([10, 30, 100, 300], complex)
-_OVERSAMPLING, _DEGREE = 8, 9  # of the grid and the spline that carry the sum to the times
-
-
-def invert(
-    transform: Transform, times: Array, cumulative: bool, tolerance: float = 1e-9
-) -> tuple[Array, Pullback]:
-    """The function at positive times, for a density of area near 1 or its integral."""
-    result = np.zeros(len(times))
-    bands: list[tuple[Array, Pullback]] = []
-    left = np.arange(len(times))
-    while left.size:
-        top = times[left].max()
-        if bands and _nothing_yet(transform, top, cumulative):
-            break
-        inside = times[left] > top / _BAND
-        rows, left = left[inside], left[~inside]
-        allowed = tolerance * (1 if cumulative else 1 / top)
-        result[rows], pull = _invert_band(transform, times[rows], _PERIOD * top, allowed)
-        bands.append((rows, pull))
-
-    def pullback(seeds: Array) -> Values:
-        total: Values = {}
-        for rows, pull in bands:
-            accumulate(total, pull(seeds[rows]))
-        return total
-
-    return result, pullback
+_PERIOD = 3.0  # in units of the band's last age
+_DAMPING = 26.0  # over a period: later periods leak in at 5e-12, and round-off grows 6000-fold
+# A call costs as much as a few hundred terms, so only a band with many stations starts with fewer.
+_FIRST, _FIRST_OF_MANY, _MANY = 384, 96, 8
+_MOST = 3 * 2**16  # terms
+_AT_ONCE = 2**16  # numbers in a spectrum, unless one station needs more
 
 
-def _nothing_yet(transform: Transform, time: float, cumulative: bool) -> bool:
-    """Chernoff's bound on the mass that has arrived by this time is negligible."""
-    s = _PROBES / time
-    mass = np.abs(transform(s)[0] * (s if cumulative else 1)) * np.exp(_PROBES.real)
-    return bool(mass.min() < 1e-16)
+class Inversion:
+    """A transform's `rows` at a query's distances and ages, which are the `values`."""
 
+    def __init__(self, transform: Transform, query: Query, rows: int, tolerance: float) -> None:
+        self._transform, self._cumulative, self._rows = transform, query.cumulative, rows
+        self._settled: list[tuple[list[int], float, int]] = []
+        try:
+            self._series = series = Series(
+                query.distance,
+                query.age,
+                rows,
+                query.cumulative,
+                _PERIOD,
+                _DAMPING,
+                tolerance / 100,
+                tolerance * 10,
+                portable(),
+            )
+            for band, period in enumerate(series.periods):
+                self._refine(series.waiting(band), period, None)
+        except FloatingPointError:
+            raise Unresolvable("the response is not a finite number at these values") from None
+        self.values = series.values
 
-def _invert_band(
-    transform: Transform, times: Array, period: float, allowed: float
-) -> tuple[Array, Pullback]:
-    phase = times / period
-    growth = np.exp(_DAMPING * phase) / period
-    count = _FEWEST
-    while True:
-        spectrum, back = transform((_DAMPING + 2j * np.pi * np.arange(count)) / period)
-        size = _OVERSAMPLING * count
-        cell, fraction = np.divmod(phase * size, 1)
-        nodes = cell.astype(np.intp) + np.arange(_DEGREE + 1)[:, None] - _DEGREE // 2
-        weights = _splines.weights(_DEGREE, fraction) * growth
-        taper, coarser, lost = _tapers(count)
-        values = (fft.irfft(spectrum * taper, size, norm="forward")[nodes] * weights).sum(axis=0)
-        # Either the taper removes nothing that matters, or halving its width changes nothing.
-        if 2 * growth.max() * (np.abs(spectrum) @ lost) < allowed:
-            break
-        rough = (fft.irfft(spectrum * coarser, size, norm="forward")[nodes] * weights).sum(axis=0)
-        if np.abs(values - rough).max() < 100 * allowed:
-            break
-        count *= 2
+    def weights(self, seeds: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Parts (s, distances, W) such that seeds @ values[0] sums the real parts of W F."""
+        for groups, period, count in self._settled:
+            weights = self._series.pull(seeds, groups, _weights(count, self._cumulative))
+            if terms := weights.shape[1]:
+                yield _line(count)[:terms] / period, self._series.distance.take(groups), weights
+
+    def _refine(self, groups: list[int], period: float, known: Array | None) -> None:
+        """Sum the series of these groups with twice as many terms as are `known`, or more."""
+        done = 0 if known is None else known.shape[2]
+        count = 2 * done or (_FIRST if len(groups) <= _MANY else _FIRST_OF_MANY)
         if count > _MOST:
             raise Unresolvable("the front is too sharp to resolve: the Peclet number is too high")
-
-    def pullback(seeds: Array) -> Values:
-        grid = np.bincount(nodes.ravel(), (weights * seeds).ravel(), size)
-        spectral = 2 * taper * fft.rfft(grid)[:count].conj()
-        spectral[0] /= 2
-        return back(spectral)
-
-    return values, pullback
+        s, batch = _line(count)[done:] / period, max(_AT_ONCE // (self._rows * count), 1)
+        for first in range(0, len(groups), batch):
+            some = groups[first : first + batch]
+            spectrum = self._transform(s, self._series.distance.take(some))
+            if known is not None:
+                spectrum = np.concatenate((known[:, first : first + batch], spectrum), axis=2)
+            if left := self._series.add(spectrum, some, _weights(count, self._cumulative)):
+                again = [some[place] for place in left]
+                self._refine(again, period, spectrum.take(left, axis=1))
+                some = sorted(set(some).difference(again))
+            if some:
+                self._settled.append((some, period, count))
 
 
 @cache
-def _tapers(count: int) -> tuple[Array, Array, Array]:
-    """The taper and one of half its width, both undoing the spline's blur; what the first drops."""
-    k = np.arange(count) / count
-    blur = np.sinc(k / _OVERSAMPLING) ** (_DEGREE + 1)
-    wide, narrow = (special.erfc((stretch * k - 0.55) / 0.085) / 2 for stretch in (1, 2))
-    return wide / blur, narrow / blur, 1 - wide
+def _line(count: int) -> Array:
+    """The first values of s, for a period of 1."""
+    return _DAMPING + 2j * np.pi * np.arange(count)
+
+
+@cache
+def _weights(count: int, cumulative: bool) -> Array:
+    """Of each term: plain, tapered, and the change from a taper that is a quarter narrower."""
+    plain = 2 / _line(count) if cumulative else np.full(count, 2.0 + 0j)
+    plain[0] /= 2
+    erfc, place = np.vectorize(math.erfc), np.arange(count) / count
+    wide, narrow = (erfc((place / width - 0.55) / 0.085) / 2 for width in (1, 0.75))
+    return plain * np.array([np.ones(count), wide, wide - narrow])

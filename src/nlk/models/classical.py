@@ -1,17 +1,19 @@
 """The advection-dispersion equation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 from nlk.models._base import Model, Parameter, Scales, Values, dispersion_parameter
-from nlk.models._laplace import LaplaceModel, Stage
+from nlk.models._laplace import Clock, ClockedModel, zone_clock
 
 
 @dataclass(frozen=True)
-class Classical(LaplaceModel):
+class Classical(ClockedModel):
     """dc/dt = D d2c/dx2 - v dc/dx."""
 
     parent = None
+    names = ("v", "decay", "D")
 
     @classmethod
     def for_data(cls, scales: Scales, parent: Model, fitted: Values, **options: Any) -> Self:
@@ -23,5 +25,5 @@ class Classical(LaplaceModel):
     def starts(self, parent: Model, fitted: Values) -> list[Values]:
         return [{}]
 
-    def clock(self, values: Values) -> Stage:
-        return lambda s: (s, lambda weights: (weights, {}))
+    def clock(self, values: Values, names: Sequence[str]) -> Clock:
+        return zone_clock(1.0, [], [], values["decay"], names, {}, {})

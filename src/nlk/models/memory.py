@@ -1,13 +1,15 @@
 """A learned memory kernel: many immobile zones, on a logarithmic grid of rates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from nlk._checks import Array
 from nlk.models._base import Model, Parameter, Penalty, Scales, Values, dispersion_parameter
-from nlk.models._laplace import LaplaceModel, Stage, real_dot
+from nlk.models._laplace import Clock, ClockedModel, zone_clock
 from nlk.models.mobile_immobile import MobileImmobile
 
 _RATIO = np.sqrt(10)  # between neighbouring rates; a power law is then smooth to under 1%
@@ -15,7 +17,7 @@ _MOST_TERMS = 8  # on each side of the main one
 
 
 @dataclass(frozen=True)
-class Memory(LaplaceModel):
+class Memory(ClockedModel):
     """S(s) = s (1 + sum of b_k a_k / (s + a_k)) / (1 + sum of b_k), where a_k = rate 10^(k / 2).
 
     The division makes v and D refer to all the water, as in the mobile-immobile model, which is
@@ -34,9 +36,17 @@ class Memory(LaplaceModel):
         counts = np.log([rate / slowest, fastest / rate]) / np.log(_RATIO)
         return cls(*np.clip(np.ceil(counts), 0, _MOST_TERMS).astype(int).tolist())
 
-    @property
+    @cached_property
     def capacities(self) -> list[str]:
         return [f"b_{k}" for k in range(-self.slower, self.faster + 1)]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return ("v", "decay", "D", "rate", *self.capacities)
+
+    @cached_property
+    def _ratios(self) -> Array:
+        return _RATIO ** np.arange(-self.slower, self.faster + 1)
 
     def parameters(self, scales: Scales) -> list[Parameter]:
         return [dispersion_parameter(scales), *self.memory_parameters(scales)]
@@ -56,28 +66,21 @@ class Memory(LaplaceModel):
         return [Penalty({name: 0.5 if name == "b_0" else 2.0}) for name in self.capacities]
 
     def traps(self, values: Values) -> tuple[Array, Array]:
-        rates = values["rate"] * _RATIO ** np.arange(-self.slower, self.faster + 1)
-        return rates, np.array([values[name] for name in self.capacities])
+        return values["rate"] * self._ratios, np.array([values[name] for name in self.capacities])
 
-    def clock(self, values: Values) -> Stage:
-        rates, capacities = self.traps(values)
-        total = 1 + capacities.sum()
-
-        def stage(s: Any) -> Any:
-            kept = rates[:, None] / (s + rates[:, None])
-            slowed = s * (1 + capacities @ kept) / total
-
-            def back(weights: Any) -> tuple[Any, Values]:
-                by_capacity = ((kept @ (weights * s)).real - real_dot(weights, slowed)) / total
-                gradient = dict(zip(self.capacities, by_capacity.tolist(), strict=True))
-                squares = capacities @ kept**2
-                by_rate = s * (capacities @ kept - squares) / (total * values["rate"])
-                gradient["rate"] = real_dot(weights, by_rate)
-                return weights * (1 + squares) / total, gradient
-
-            return slowed, back
-
-        return stage
+    def clock(self, values: Values, names: Sequence[str]) -> Clock:
+        rate = max(values["rate"], 1e-100)  # the lags stay finite where there is no exchange
+        capacities = [values[name] for name in self.capacities]
+        mobile = 1 / (1 + sum(capacities))
+        shares, lags = np.multiply(capacities, mobile), (1 / rate) / self._ratios
+        by_share, by_lag = {}, {}
+        if names:
+            slopes = mobile * (np.identity(len(shares)) - shares)
+            by_share, by_lag = (
+                dict(zip(self.capacities, slopes, strict=True)),
+                {"rate": -lags / rate},
+            )
+        return zone_clock(mobile, shares, lags, values["decay"], names, by_share, by_lag)
 
 
 def _main_zone(parent: Model, fitted: Values) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """The two-region model, in CXTFIT's parameters."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -7,11 +8,11 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk.models._base import Model, Parameter, Scales, Values, dispersion_parameter
-from nlk.models._laplace import LaplaceModel, Stage, real_dot
+from nlk.models._laplace import Clock, ClockedModel, zone_clock
 
 
 @dataclass(frozen=True)
-class MobileImmobile(LaplaceModel):
+class MobileImmobile(ClockedModel):
     """A share `beta` of the water flows, and exchanges solute with the rest at omega v / length.
 
     v and D refer to all the water. The concentration is that of the flowing part.
@@ -19,6 +20,7 @@ class MobileImmobile(LaplaceModel):
 
     length: float
     options = ("length",)
+    names = ("v", "decay", "D", "beta", "omega")
 
     @classmethod
     def for_data(cls, scales: Scales, parent: Model, fitted: Values, **options: Any) -> Self:
@@ -35,22 +37,13 @@ class MobileImmobile(LaplaceModel):
             for beta, omega in ((0.95, 0.1), (0.9, 1.0), (0.8, 5.0), (0.7, 0.3), (0.4, 1.5))
         ]
 
-    def clock(self, values: Values) -> Stage:
-        v, omega, still = values["v"], values["omega"], 1 - values["beta"]
-        exchange = omega * v / self.length
-
-        def stage(s: Any) -> Any:
-            kept = exchange / (still * s + exchange)
-
-            def back(weights: Any) -> tuple[Any, Values]:
-                by_exchange = real_dot(weights, (1 - kept) ** 2) * exchange
-                gradient = {"v": by_exchange / v, "omega": by_exchange / omega}
-                gradient["beta"] = real_dot(weights, s * (1 - kept**2))
-                return weights * (1 - still + still * kept**2), gradient
-
-            return s * (1 - still + still * kept), back
-
-        return stage
+    def clock(self, values: Values, names: Sequence[str]) -> Clock:
+        # The floors keep the lag finite where there is no exchange.
+        v, omega, beta = max(values["v"], 1e-100), max(values["omega"], 1e-100), values["beta"]
+        time = self.length / (omega * v)
+        lag = (1 - beta) * time
+        by_lag = {"v": -lag / v, "omega": -lag / omega, "beta": -time}
+        return zone_clock(beta, [1 - beta], [lag], values["decay"], names, {"beta": -1}, by_lag)
 
     def traps(self, values: Values) -> tuple[Array, Array]:
         still = max(1 - values["beta"], 1e-9)

@@ -4,24 +4,23 @@ The spatial model runs on the solute's time in the flowing water, so the transfo
 taken at the memory's clock S(s), is the transform of the whole.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from nlk._checks import Array
-from nlk.models._base import Model, Parameter, Penalty, Query, Refinement, Scales, Values
-from nlk.models._laplace import Stage
+from nlk.models._base import Model, Parameter, Penalty, Pullback, Query, Refinement, Scales, Values
+from nlk.models._inversion import Inversion, Transform
 from nlk.models._moving_frame import MovingFrameModel
+from nlk.models._passage import Grid, Passage, grid_of, stretches
+from nlk.models._spans import remembered
 from nlk.models.fractal import Fractal
 from nlk.models.growing import Growing
 from nlk.models.memory import Memory
 from nlk.models.nonlocal_ import Nonlocal
-
-_ORDER = 6  # of the B-splines that carry the spatial response, which keep it positive
-_LATEST = 40.0  # travel times after which the spatial response is taken to have ended
-_BLOCK = 32
 
 
 @dataclass(frozen=True)
@@ -34,8 +33,9 @@ class Subordinated(Memory):
     family: ClassVar[type[MovingFrameModel]]
     parent = "memory"
     tolerance = 1e-7
+    chainable = convergent = False
 
-    @property
+    @cached_property
     def inner(self) -> MovingFrameModel:
         return self.family(**self.spatial)
 
@@ -69,52 +69,72 @@ class Subordinated(Memory):
     def kernel(self, values: Values) -> tuple[Array, Array] | None:
         return self.inner.kernel(values)
 
-    def carrier(self, values: Values, query: Query) -> tuple[Stage, Callable[[], Values]]:
-        inner, distance = self.inner, float(query.distance[0])
-        travel = max((abs(distance) + query.width) * self.travel_pace, 1e-3 * inner.reference_time)
-        step = 2 * inner.quadrature * travel
+    def spectrum(self, values: Values, query: Query, names: Sequence[str]) -> Transform:
+        """The transform, at the query's own distances and for its ages."""
+        timed = [row for row, name in enumerate(names, 1) if name in self._clock_names]
+        spatial = [row for row in range(1, 1 + len(names)) if row not in timed]
+        clock = self.clock(values, [names[row - 1] for row in timed])
+        grid = self._grid(values, query)
+        masses = self.inner.passing_tangents(
+            {**values, "decay": 0.0},
+            query.at(grid.distance, grid.age),
+            grid.span,
+            [names[row - 1] for row in spatial],
+        )
+        passage = Passage(grid, masses)
+
+        def transform(s: Array, distance: Array) -> Array:
+            S = clock(s)
+            rows = passage.transform(S[0], distance, bool(timed))
+            if not timed:
+                return rows
+            result = np.empty((1 + len(names), *rows.shape[1:]), complex)
+            result[[0, *spatial]], result[timed] = rows[:-1], S[1:, None] * rows[-1]
+            return result
+
+        return transform
+
+    def respond(self, values: Values, query: Query) -> tuple[Array, Pullback]:
+        grid, clock = self._grid(values, query), self.clock(values, ())
+        masses, pull = self.inner.passing(
+            {**values, "decay": 0.0}, query.at(grid.distance, grid.age), grid.span
+        )
+        passage = Passage(grid, masses[None])
+        inversion = Inversion(
+            lambda s, distance: passage.transform(clock(s)[0], distance, False),
+            query,
+            1,
+            self.tolerance,
+        )
+
+        def pullback(seeds: Array) -> Values:
+            names = self._clock_names
+            clocks = self.clock(values, names)
+            by_mass, by_name = np.zeros(len(masses)), np.zeros(len(names))
+            for s, distance, weights in inversion.weights(seeds):
+                S = clocks(s)
+                by_mass += passage.pull(S[0], distance, weights)
+                by_clock = weights * passage.transform(S[0], distance, True)[1]
+                by_name += (S[1:] @ by_clock.sum(axis=0)).real
+            return {**pull(by_mass), **dict(zip(names, by_name.tolist(), strict=True))}
+
+        return inversion.values[0], pullback
+
+    @cached_property
+    def _clock_names(self) -> tuple[str, ...]:
+        return ("decay", "rate", *self.capacities)
+
+    def _grid(self, values: Values, query: Query) -> Grid:
+        """The ages at which the spatial model is read."""
+        reference, quadrature = self.inner.reference_time, self.inner.quadrature
         # In the spatial model's time the solute is at most 1 + sum(b) times as old. The taper of
         # the inversion looks a little further.
-        oldest = min(1.5 * query.age.max() * (1 + self.traps(values)[1].sum()), _LATEST * travel)
-        ages = step * (np.arange(_BLOCK * (int(oldest / step) // _BLOCK + 1)) + 0.5)
-        spans = np.full(len(ages), step)
-        masses, pull = inner.passing({**values, "decay": 0.0}, query.at(distance, ages), spans)
-        used = np.flatnonzero(np.abs(masses) > 1e-13).max(initial=0) // _BLOCK + 1
-        masses = masses.reshape(-1, _BLOCK)[:used]
-        # The first few splines start late, so that none begins before the release.
-        first = np.maximum(np.arange(masses.size) - (_ORDER - 1) / 2, 0).reshape(masses.shape)
-        by_mass = np.zeros(len(ages))
-
-        def stage(S: Any) -> Any:
-            z = S * step
-            fine = np.exp(-np.outer(first[0], z)), _powers(np.exp(-z), _BLOCK)
-            coarse = _powers(np.exp(-_BLOCK * z), used - 1)
-            coarse *= np.exp(-(_BLOCK - (_ORDER - 1) / 2) * z)
-            spline = (-np.expm1(-z) / z) ** _ORDER
-
-            def total(amounts: Array) -> Any:
-                later = (amounts[1:] @ fine[1].view(float)).view(complex)
-                return spline * (amounts[0] @ fine[0] + (later * coarse).sum(axis=0))
-
-            spectrum = total(masses)
-
-            def back(weights: Any) -> tuple[Any, Values]:
-                by_mass[:_BLOCK] += (fine[0] @ (weights * spline)).real
-                later = (coarse * (weights * spline)).conj().view(float) @ fine[1].view(float).T
-                by_mass[_BLOCK : masses.size] += later.ravel()
-                by_z = spectrum * _ORDER * (np.exp(-z) / -np.expm1(-z) - 1 / z) - total(
-                    masses * first
-                )
-                return weights * by_z * step, {}
-
-            return spectrum, back
-
-        def remainder() -> Values:
-            gradient = pull(by_mass)
-            by_mass[:] = 0
-            return {**gradient, "decay": 0.0}
-
-        return stage, remainder
+        ageing = 1.5 * (1 + sum(values[name] for name in self.capacities))
+        parts = []
+        for distance, last in remembered(query, ("last ages",), lambda: _last_ages(query)):
+            travel = max((abs(distance) + query.width) * self.travel_pace, 1e-3 * reference)
+            parts += stretches(distance, travel, ageing * last, quadrature, reference)
+        return grid_of(tuple(parts))
 
 
 @dataclass(frozen=True)
@@ -129,9 +149,9 @@ class MemoryGrowing(Subordinated):
     options = Growing.options
 
 
-def _powers(base: Any, count: int) -> Any:
-    """Rows base^0 to base^(count - 1)."""
-    powers = np.ones((count, len(base)), complex)
-    for k in range(1, count):
-        np.multiply(powers[k - 1], base, out=powers[k])
-    return powers
+def _last_ages(query: Query) -> list[tuple[float, float]]:
+    """Each station's distance, and the age of its last sample."""
+    stations, station = np.unique(query.distance, return_inverse=True)
+    last = np.zeros(len(stations))
+    np.maximum.at(last, station, query.age)
+    return list(zip(stations.tolist(), last.tolist(), strict=True))

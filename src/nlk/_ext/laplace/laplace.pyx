@@ -1,0 +1,61 @@
+# cython: auto_pickle=False, binding=False
+"""Laplace transforms of transport with their tangents, and the series that inverts them."""
+
+cimport cython
+from libc.math cimport M_PI, fabs, frexp, isfinite, ldexp
+from libc.string cimport memcpy, memset
+
+from math import comb, factorial
+
+import numpy as np
+
+ctypedef double complex Complex
+
+
+cdef extern from "loops.h" nogil:
+    enum:
+        NLK_TERMS, NLK_NODES, NLK_DELAYS, NLK_PAD
+
+    ctypedef struct nlk_zones:
+        Py_ssize_t count, tangents
+        double mobile, decay
+        const double* shares
+        const double* lags
+        const double* directions
+
+    ctypedef struct nlk_carrier:
+        Py_ssize_t tangents
+        double v, D
+        const double* dv
+        const double* dD
+        bint flux, unbounded
+
+    bint nlk_has_avx2()
+    unsigned nlk_flush_subnormals()
+    void nlk_restore_subnormals(unsigned)
+
+    void nlk_turns(const double*, Py_ssize_t, double, double*, double*, bint)
+    void nlk_weigh(const double*, const double*, Py_ssize_t, double*, bint)
+    void nlk_sum_terms(const double*, Py_ssize_t, Py_ssize_t, Py_ssize_t, const double*, double*,
+                       double*, Py_ssize_t, bint)
+    void nlk_add_waves(const double*, double, Py_ssize_t, double*, double*, bint)
+    void nlk_read_grid(const double*, Py_ssize_t, Py_ssize_t, const double*, const double*,
+                       Py_ssize_t, double*, bint)
+    void nlk_fill_grid(double*, Py_ssize_t, const double*, const double*, Py_ssize_t,
+                       const double*, bint)
+    void nlk_clock(const nlk_zones*, const double*, Py_ssize_t, double*, double*, bint)
+    void nlk_wave(const nlk_carrier*, const double*, Py_ssize_t, int, double, double, double*, bint)
+    void nlk_travel(const double*, Py_ssize_t, Py_ssize_t, double, bint, double*, Py_ssize_t, bint)
+    void nlk_delay(const double*, Py_ssize_t, double, const double*, Py_ssize_t, Py_ssize_t,
+                   double*, bint)
+    void nlk_delay_back(const double*, Py_ssize_t, double, const double*, Py_ssize_t, double*, bint)
+    void nlk_splines(const double*, Py_ssize_t, double, double*, bint)
+
+
+cdef inline Py_ssize_t rounded_up(Py_ssize_t n, Py_ssize_t unit) noexcept nogil:
+    return (n + unit - 1) // unit * unit
+
+
+include "block.pxi"
+include "transforms.pxi"
+include "series.pxi"

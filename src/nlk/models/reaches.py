@@ -1,0 +1,199 @@
+"""A chain of reaches, each with its own parameters and its own dilution.
+
+What leaves one reach enters the next, so their transforms multiply.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from nlk._checks import Array
+from nlk.errors import InputError
+from nlk.models import PHYSICAL
+from nlk.models._base import Model, Parameter, Penalty, Pullback, Query, Scales, Values
+from nlk.models._inversion import Inversion, Transform
+from nlk.models._laplace import LaplaceModel
+
+
+def chainable(name: str) -> bool:
+    """Whether the model of this name can be a reach: its spreading must not depend on age."""
+    kind = PHYSICAL.get(name, Model)
+    return issubclass(kind, LaplaceModel) and kind.chainable
+
+
+@dataclass(frozen=True)
+class Reaches(Model):
+    """Models of one `family`, from the source to each of `ends`, with `settings` for each label.
+
+    A reach's values carry its label, as in "v@3100", and only "decay" is common. "recovery@3100"
+    is the share of a curve's area that the reach passes on; part of a reach passes on that part's
+    power of it. Beyond the last end the last reach goes on, without dilution.
+    """
+
+    family: str
+    ends: tuple[float, ...]
+    labels: tuple[str, ...]
+    settings: dict[str, dict[str, Any]]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "ends", tuple(map(float, self.ends)))
+        object.__setattr__(self, "labels", tuple(self.labels))
+        if not chainable(self.family):
+            able = ", ".join(filter(chainable, PHYSICAL))
+            raise InputError(f"the {self.family} model cannot be split into reaches; use {able}")
+        if not (self.ends and (self.lengths > 0).all() and np.isfinite(self.ends[-1])):
+            raise InputError("reaches must end at increasing distances downstream of the source")
+        if not len(self.ends) == len(self.labels) == len(set(self.labels) & set(self.settings)):
+            raise InputError("each reach needs a label of its own, and settings under that label")
+
+    @classmethod
+    def of(cls, models: Sequence[Model], ends: Sequence[float], labels: Sequence[str]) -> Self:
+        """The chain of these models, which are of one class."""
+        names = [name for name, kind in PHYSICAL.items() if {kind} == set(map(type, models))]
+        if not names or len(models) != len(labels):
+            raise InputError("each reach needs a model, and all must be of one kind")
+        settings = dict(zip(labels, map(asdict, models), strict=True))
+        return cls(names[0], tuple(ends), tuple(labels), settings)
+
+    @classmethod
+    def for_data(cls, scales: Scales, parent: Model, fitted: Values, **options: Any) -> Self:
+        """Split a uniform model at the options `ends`, which have the options `labels`."""
+        ends, own = options["ends"], asdict(parent)
+        models = [
+            type(parent)(**{**own, "length": length}) if "length" in own else parent
+            for length in np.diff(ends, prepend=0.0).tolist()
+        ]
+        return cls.of(models, ends, options["labels"])
+
+    @cached_property
+    def lengths(self) -> Array:
+        return np.diff(self.ends, prepend=0.0)
+
+    def reach(self, k: int) -> LaplaceModel:
+        """The model of reach k, counted from the source."""
+        return self._models[k]
+
+    def locate(self, distance: Array) -> Array:
+        """The reach of each distance. A station belongs to the reach that it ends."""
+        return self._limits[1:-1].searchsorted(distance)
+
+    def local(self, values: Mapping[str, float], k: int) -> Values:
+        """The values of reach k under their plain names, with those that belong to no reach."""
+        tag = "@" + self.labels[k]
+        own = {name.removesuffix(tag): v for name, v in values.items() if name.endswith(tag)}
+        return {**{name: v for name, v in values.items() if "@" not in name}, **own}
+
+    def named(self, values: Mapping[str, float], k: int) -> Values:
+        """Those of the values that are a reach's own, under their names in reach k."""
+        own = {*self.reach(k).names, "recovery"} - {"decay"}
+        return {f"{name}@{self.labels[k]}": v for name, v in values.items() if name in own}
+
+    def parameters(self, scales: Scales) -> list[Parameter]:
+        """Each reach's parameters, with its velocity and its recovery."""
+        velocity = Parameter.positive("v", scales.velocity, 1e3, 1, -1, 0)
+        recovery = Parameter.positive("recovery", 1.0, 1e6)
+        return [
+            replace(parameter, name=f"{parameter.name}@{label}")
+            for label, model in zip(self.labels, self._models, strict=True)
+            for parameter in (velocity, *model.parameters(scales), recovery)
+        ]
+
+    def starts(self, parent: Model, fitted: Values) -> list[Values]:
+        """The uniform model `parent`, in every reach."""
+        start: Values = {}
+        for k, model in enumerate(self._models):
+            own = {**fitted, "recovery": 1.0}
+            if "omega" in own:  # the exchange over a length
+                own["omega"] *= asdict(model).get("length", 1) / asdict(parent).get("length", 1)
+            start |= self.named(own, k)
+        return [start]
+
+    def penalties(self, scales: Scales) -> list[Penalty]:
+        return [
+            replace(penalty, coefficients=self.named(penalty.coefficients, k))
+            for k, model in enumerate(self._models)
+            for penalty in model.penalties(scales)
+        ]
+
+    def tangents(self, values: Values, query: Query, names: Sequence[str]) -> Array:
+        transform = self._spectrum(values, query, names)
+        rows = Inversion(transform, query, 1 + len(names), self.reach(0).tolerance).values
+        recovered, by_recovery = self._dilution(values, query.distance)
+        for row, name in enumerate(names, 1):
+            if name in by_recovery:
+                rows[row] = rows[0] * by_recovery[name]
+        rows *= recovered
+        return rows
+
+    def respond(self, values: Values, query: Query) -> tuple[Array, Pullback]:
+        def pullback(seeds: Array) -> Values:
+            names = ["decay"]
+            for k, model in enumerate(self._models):
+                names += self.named(dict.fromkeys((*model.names, "recovery"), 0.0), k)
+            gradient = self.tangents(values, query, names)[1:] @ seeds
+            return dict(zip(names, gradient.tolist(), strict=True))
+
+        return self.tangents(values, query, ())[0], pullback
+
+    @cached_property
+    def _models(self) -> list[Any]:
+        return [PHYSICAL[self.family](**self.settings[label]) for label in self.labels]
+
+    @cached_property
+    def _limits(self) -> Array:
+        return np.array([0.0, *self.ends])
+
+    def _dilution(self, values: Values, distance: Array) -> tuple[Array, dict[str, Array]]:
+        """The share recovered at each distance, and its logarithm's derivative by each recovery."""
+        names = [f"recovery@{label}" for label in self.labels]
+        recovery = np.array([values[name] for name in names])
+        if not (recovery > 0).all():
+            raise InputError(f"{names[recovery.argmin()]} must be positive")
+        crossed = ((distance - self._limits[:-1, None]) / self.lengths[:, None]).clip(0, 1)
+        slopes = dict(zip(names, crossed / recovery[:, None], strict=True))
+        return np.exp(np.log(recovery) @ crossed), slopes
+
+    def _spectrum(self, values: Values, query: Query, names: Sequence[str]) -> Transform:
+        """The transform without dilution."""
+        if query.width or query.unbounded or query.well_radius is not None:
+            raise InputError("reaches need points in a channel that begins at the source")
+        if query.distance.min(initial=0) < 0:
+            raise InputError("reaches say nothing of a station upstream of the source")
+        links, by_flux = [], replace(query, flux=True)
+        for k, (label, model) in enumerate(zip(self.labels, self._models, strict=True)):
+            plain = {f"{name}@{label}": name for name in model.names} | {"decay": "decay"}
+            rows = [row for row, name in enumerate(names, 1) if name in plain]
+            asked = [plain[names[row - 1]] for row in rows]
+            own = {name: values[name if name == "decay" else key] for key, name in plain.items()}
+            passed = model.spectrum(own, by_flux, asked)
+            seen = passed if query.flux else model.spectrum(own, query, asked)
+            links.append((np.array(rows, np.intp), self.lengths[k : k + 1], passed, seen))
+
+        def transform(s: Array, distance: Array) -> Array:
+            result = np.empty((1 + len(names), len(distance), len(s)), complex)
+            above = np.zeros((1 + len(names), 1, len(s)), complex)
+            above[0] = 1
+            reach = self.locate(distance)
+            last = reach.max()
+            for k, (rows, length, passed, seen) in enumerate(links[: last + 1]):
+                inside = (reach == k).nonzero()[0]
+                if len(inside):
+                    result[:, inside] = _product(
+                        above, seen(s, distance[inside] - self._limits[k]), rows
+                    )
+                if k < last:
+                    above = _product(above, passed(s, length), rows)
+            return result
+
+        return transform
+
+
+def _product(above: Array, reach: Array, rows: Array) -> Array:
+    """Of two transforms with derivatives. Those of `reach` are for the given rows of `above`."""
+    product = above * reach[0]
+    if len(rows):
+        product[rows] += above[0] * reach[1:]
+    return product
