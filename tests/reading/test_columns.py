@@ -35,6 +35,10 @@ def test_a_long_title(case, options):
         ("t  Dye 1  Dye 2\n0 7 1.5\n60 7 2.5\n", {"c_column": "Dye 2"}),
         ('t "Dye 1" "Dye 2"\n0 7 1.5\n60 7 2.5\n', {"c_column": "Dye 2"}),
         ("t c note\n0 1.5\n60 2.5 pump 2 on\n", {}),
+        ("t 5 m 9 m\n0 1.5 7\n60 2.5 7\n", {}),
+        ("Time s EC mS/cm\n0 1.5\n60 2.5\n", {}),
+        ("Sample,Age (s),5 m,9 m\n1,0,1.5,7\n2,60,2.5,7\n", {}),
+        ("Conc,Temp,Time\n1.5,9,0\n2.5,9,60\n", {"t_column": "C", "c_column": "A"}),
         ("% t c\n0 1.5\n60 2.5\n", {}),
         ("t c\n0 1,5\n60 2,5\n", {}),
         ("Time c\n10:00 AM 1.5\n10:01 AM 2.5\n", {}),
@@ -58,6 +62,11 @@ def test_the_right_column_is_found(read, content, options):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
+        ("t note c\n0 ok 1\n1 2\n2 ok 3\n", {}, "line 3 has 2 cells"),
+        ("Date,Time,c\n" + "".join(f"2024-03-05,190{k},1\n" for k in range(6)), {}, "times of day"),
+        ("Sample,5 m,9 m\n1,1,7\n2,2,8\n", {}, "--t-column"),
+        ("Time,Time,c\nmin,h,\n0,0,7\n60,1,8\n", {}, "--t-column"),
+        ("x,t,c,unit\n5,0,1,mg/L\n5,1,1,mg/L\n5,2,9,ug/L\n5,3,1,mg/L\n", {}, "'mg/L', 'ug/L'"),
         ("Time Water temp EC\n0 9 1\n1 9 2\n", {}, "spaces"),
         ("Timestamp Water temp EC\n2024-03-05 10:00 9 1\n2024-03-05 10:01 9 2\n", {}, "spaces"),
         ("Time EC Temp\n0 1 9\n1 9\n2 2 9\n", {}, "line 3 has 2 cells"),

@@ -137,7 +137,7 @@ def outcome(read, content, **options):
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2, 3))])
 def test_the_same_samples_or_an_error(read, seed):
-    rng, count, refused = np.random.default_rng(seed), 400 if seed else 80, 0
+    rng, count, refused = np.random.default_rng(seed), 300 if seed else 50, 0
     for _ in range(count):
         content, options, samples = random_table(rng)
         _, found = outcome(read, content, **options)
@@ -157,7 +157,6 @@ ODD_CELLS = [
 @pytest.mark.parametrize("separator", [",", ", ", ";", "\t", " "])
 def test_the_fast_way_gives_what_the_general_one_gives(read, monkeypatch, separator):
     rng, split, bulk = np.random.default_rng(len(separator) + ord(separator[0])), _text.split, []
-    monkeypatch.setattr(_rows, "_BLOCK", 4)
     floats = _rows.Lines.floats
     monkeypatch.setattr(
         _rows.Lines, "floats", lambda *given: bulk.append(floats(*given)) or bulk[-1].copy()

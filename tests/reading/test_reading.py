@@ -36,6 +36,8 @@ SAME = {
     "utf-16": table("x\tt\tc", "\t").encode("utf-16"),
     "utf-16 unmarked": table().encode("utf-16-be"),
     "code page": table("x,t,c (µg/L)").encode("cp1252"),
+    "full-width digits": table().replace("12.25", "\uff11\uff12\uff0e25"),
+    "padded with NUL": table("x,t,c\0\0"),
     "old mac": table().replace("\n", "\r"),
     "doubled cr": table().replace("\n", "\r\r\n"),
     "decimal commas": "sep=;\n" + table("x;t;c", ";", ","),
@@ -193,6 +195,7 @@ def test_the_size_limit(read, tmp_path):
         nlk.read_curves(tmp_path / "huge.csv")
 
 
+@pytest.mark.slow
 @given(seed=st.integers(0, 10**6))
 def test_any_damage_gives_curves_or_a_message(seed, tmp_path_factory):
     rng, path = np.random.default_rng(seed), tmp_path_factory.mktemp("damaged") / "a.csv"

@@ -240,7 +240,10 @@ def test_an_option_settles_the_doubt(times, title, rows, option, options, second
     [
         ("11:30|12:00|12:30|1:00|1:30", "line 5 goes back.*AM and PM"),
         ("08:00|12:00|16:00|07:00|07:30|09:00", "line 5 goes back.*dates"),
-        ("|".join(f"2024-10-27 0{t}" for t in ["1:30", "2:00", "2:20", "2:40", "2:00", "2:20"]), "daylight"),
+        (
+            "|".join(f"27.10.24 {t // 60}:{t % 60}" for t in (90, 120, 140, 160, 120, 140)),
+            "daylight",
+        ),
         ("2024-03-05 08:00-10:00|2024-03-06 08:00-10:00", "interval, or a time with its UTC"),
         ("2024-03-05 08:00Z|2024-03-05 09:00", "some have none"),
         ("2024-03-05 08:00|2024-02-30 09:00", "line 3"),

@@ -85,7 +85,7 @@ each_kind = pytest.mark.parametrize("book", [xlsx, xls, ods])
         ("Time", "h:mm:ss", [7200, 93600], [7200, 93600]),
         ("Time", "h:mm", [36000, 36900], [0, 900]),
         ("Time", "mm:ss", [750, 780], [750, 780]),
-        ("Time (mm:ss)", "mm:ss", [60, 120], [60, 120]),
+        ("Time (mm:ss)", "mm:ss", [60, 4500], [60, 4500]),
         ("Time (mm:ss)", "h:mm:ss", [750, 780], [750, 780]),
         ("Time (mm:ss)", "h:mm", [45000, 91800], [750, 1530]),
     ],
@@ -112,6 +112,7 @@ def test_dates_and_stations(read, book):
         [("t", "Signal", "Uranine"), (0, 7, "=B2/8"), (1, 8, "=B3/8")],
         [("No", "t", "c"), (1, "=A2*5", 7), (2, "=A3*5", 8)],
         [("t", "c"), (0, "=A2"), (1, "=A3")],
+        [("t", "c"), (0, 7), ("=A2+5", 8), ("=A3+5", 9)],
     ],
 )
 def test_formulas_without_values_stop(read, book, rows):
@@ -169,6 +170,12 @@ def test_repeats_in_ods(read):
             read(ods_file(body.format(*repeats)))
     with pytest.raises(nlk.InputError, match="not a readable"):
         read(ods_file("<table:table-row>"))
+
+
+@each_kind
+def test_decimal_commas_in_text_among_numbers(read, book):
+    rows = [("t", "c"), (0, 0), (1, "0,5"), (2, "2,197")]
+    assert_array_equal(read(book(rows), station=5).c, [0, 0.5, 2.197])
 
 
 @each_kind

@@ -51,6 +51,8 @@ def _table(sheets: list[Sheet]) -> Any:
     rows = [(line, row) for line, row in numbered if any(map(tidy, row)) and not is_comment(row)]
     while rows and _is_title(rows[0][1]):
         del rows[0]
+    if rows and tidy(rows[-1][1][0]) == "```":  # it was copied from a page with its fence
+        del rows[-1]
     if not rows:
         raise InputError("it holds no rows of numbers")
     filled = [k for _, row in rows[:100] for k, cell in enumerate(row) if tidy(cell)]

@@ -17,6 +17,8 @@ UNDETECTED = re.compile(r"[<≤].*|n\.?d\.?|b\.?d\.?l?\.?|b?l?o[dq]|not detected
 _VALUE = re.compile(rf"(?:[<≤]=? ?)?{NUMBER}")
 _GROUPED = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_PLAIN |= {0xFF00 + k: chr(0x20 + k) for k in range(1, 0x5F)}  # the full-width forms of ASCII
+_THOUSANDS = re.compile(r"[-+<]?\d{1,3}[ '\u2019]")
 _WITH_UNIT = re.compile(rf"{NUMBER} ?(?:{UNIT})")
 _MISSING = {
     "",
@@ -24,6 +26,8 @@ _MISSING = {
     "n/a",
     "n.a.",
     "nan",
+    "inf",
+    "-inf",
     "nat",
     "<na>",
     "null",
@@ -49,14 +53,24 @@ def tidy(cell: Any) -> str:
     return text.strip().removeprefix("=").strip("'\"").strip()
 
 
+def as_label(cell: Any) -> str:
+    """A cell's text on one line. A workbook's 2.0 is shown as 2."""
+    if type(cell) is str and cell.isalnum() and cell.isascii():
+        return cell
+    whole = isinstance(cell, float) and cell.is_integer()
+    return " ".join(tidy(int(cell) if whole else cell).split())
+
+
 def ungrouped(text: str) -> str:
     """Without the spaces or apostrophes that group thousands."""
-    return _GROUPED.sub("", text) if re.match(r"[-+<]?\d{1,3}[ '\u2019]", text) else text
+    return _GROUPED.sub("", text) if _THOUSANDS.match(text) else text
 
 
 def is_value(cell: Any) -> bool:
     """Whether it looks like a number, a date or a time."""
     if isinstance(cell, str):
+        if _VALUE.fullmatch(cell):
+            return True
         text = ungrouped(tidy(cell)) if len(cell) < 100 else ""
         return bool(_VALUE.fullmatch(text) or is_stamp(text))
     return isinstance(cell, (Real, *STAMPS)) and not isinstance(cell, bool) and cell == cell
@@ -76,8 +90,10 @@ def is_stamp(cell: Any) -> bool:
 
 def is_quantity(cell: Any) -> bool:
     """Whether it is a value or a range, perhaps followed by a unit."""
+    if is_value(cell):
+        return True
     text = tidy(cell)[:60]
-    return is_value(cell) or bool(_WITH_UNIT.fullmatch(text) or RANGE.fullmatch(text))
+    return bool(_WITH_UNIT.fullmatch(text) or RANGE.fullmatch(text))
 
 
 def is_word(cell: Any) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from nlk._checks import Array, is_number
 from nlk.errors import InputError
-from nlk.reading._cells import is_quantity, is_word, shown, tidy
+from nlk.reading._cells import as_label, is_quantity, is_word, shown, tidy
 from nlk.reading._samples import Source
 from nlk.reading._table import Table
 from nlk.reading._titles import Heading, key
@@ -52,20 +52,22 @@ def refuse_pooling(source: Source, x: Array, t: Array, c: Array) -> None:
     restarts = np.flatnonzero((x[1:] == x[:-1]) & (t[1:] < t[:-1])) + 1
     tangled = bool(restarts.size or ((x[1:] == x[:-1]) & (t[1:] == t[:-1])).any())
     table = source.table
-    for heading in source.spare:
-        titled, words = heading.has(_GROUPING), table.holds_words(heading)
+    kinds = {h: (h.has(_GROUPING), table.holds_words(h)) for h in source.spare}
+    for heading in sorted(kinds, key=kinds.__getitem__, reverse=True):
+        titled, words = kinds[heading]
         some = table.some(heading)
         if not (titled or words or tangled) or len(set(map(tidy, some))) > len(some) / 2 + 1:
             continue
         texts = _labels(table, heading, fill=titled or tangled)
         codes = {text: k for k, text in enumerate(dict.fromkeys(texts))}
         group = np.array(list(map(codes.__getitem__, texts)))[rows]
-        if _divides(group, x, t, c, restarts, heading, words):
-            labels = [text for text, k in codes.items() if k in set(group[:100000].tolist())]
+        mixed = heading.has("unit units") and len(np.unique(group[group != codes.get("")])) > 1
+        if mixed or _divides(group, x, t, c, restarts, heading, words):
+            labels = np.array(list(codes), object)[np.unique(group)].tolist()
             name = heading.text or heading.index + 1
             example = shlex.quote(f"{name}={next(filter(None, labels), '')}")
             raise InputError(
-                f"{source.name}: {heading} divides the samples of a station into "
+                f"{source.name}: {heading} divides the samples into "
                 f"{_listed(labels)}; keep one (--where {example}), {_POOL}"
             )
     if (at := _second_run(table, rows, x, t, c, restarts)) is not None:
@@ -77,8 +79,7 @@ def refuse_pooling(source: Source, x: Array, t: Array, c: Array) -> None:
 
 def _labels(table: Table, heading: Heading, fill: bool) -> list[str]:
     """A column's text. A label that is written once, at the top of its block, holds below it."""
-    whole = (int(c) if type(c) is float and c.is_integer() else c for c in table.cells(heading))
-    texts = [" ".join(tidy(cell).split()) for cell in whole]
+    texts = list(map(as_label, table.cells(heading)))
     written = list(filter(None, texts))
     if fill and texts[0] and len(set(written)) == len(written) < len(texts) / 2:
         for k in range(1, len(texts)):
@@ -115,11 +116,13 @@ def _divides(
         curve = np.cumsum(~within)
         stations = x[1:][np.unique(curve, return_index=True)[1]]
         times = np.bincount(curve[within & new_time], minlength=curve[-1] + 1)[curve[0] :] + 1
-        if (np.diff(stations[times >= (1 if heading.has("unit units") else 3)]) == 0).any():
+        if (np.diff(stations[times >= 3]) == 0).any():
             return True
-    # It tells apart the samples that share a time.
-    repeats = (same & (np.diff(t[pooled]) == 0)).sum()
-    if repeats >= max(2, n / 10) and (within & ~new_time).sum() <= repeats / 10:
+    # It tells apart the samples that share a time, with no more numbers than that takes.
+    shared = same & (np.diff(t[pooled]) == 0)
+    repeats, most = shared.sum(), np.diff(np.flatnonzero(np.r_[True, ~shared, True])).max()
+    needed = words or (~within).sum() + 1 <= most * ((~same).sum() + 1)
+    if needed and repeats >= max(2, n / 10) and (within & ~new_time).sum() <= repeats / 10:
         return True
     # It changes just where time starts again, and the runs overlap.
     switches = (same & (np.diff(group[pooled]) != 0)).sum()

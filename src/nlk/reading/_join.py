@@ -45,18 +45,23 @@ def join(
             raise InputError("no sample of those stations lies in the time window")
     start = 0
     for part in series:
-        own = start + np.flatnonzero(keep[start : start + len(part.x)])
-        if part.source and not pool and len(own) > 1:
-            source = replace(part.source, rows=part.source.rows[own - start])
-            refuse_pooling(source, x[own], t[own], c[own])
-        start += len(part.x)
-    rows = np.flatnonzero(keep)
-    rows = rows[np.argsort(x[rows], kind="stable")]
-    if ((np.diff(t[rows]) < 0) & (np.diff(x[rows]) == 0)).any():
-        rows = rows[np.lexsort((t[rows], x[rows]))]
-    x, t, c, censored, weight = (values[rows] for values in (x, t, c, censored, weight))
+        own, start = slice(start, start + len(part.x)), start + len(part.x)
+        kept, source = keep[own], part.source
+        if source and not pool and (source.spare or not _in_order(part.x, t[own])):
+            source = replace(source, rows=source.rows[kept])
+            refuse_pooling(source, part.x[kept], t[own][kept], part.c[kept])
+    if not (keep.all() and _in_order(x, t)):
+        rows = np.flatnonzero(keep)
+        rows = rows[np.argsort(x[rows], kind="stable")]
+        if not _in_order(x[rows], t[rows]):
+            rows = rows[np.lexsort((t[rows], x[rows]))]
+        x, t, c, censored, weight = (values[rows] for values in (x, t, c, censored, weight))
     overview = _overview(x, t, c, censored, units)
     return Curves(x, t, c, censored, weight, units, notes=(*notes, *remarks, *overview))
+
+
+def _in_order(x: Array, t: Array) -> bool:
+    return bool(((x[:-1] < x[1:]) | ((x[:-1] == x[1:]) & (t[:-1] <= t[1:]))).all())
 
 
 def _units(series: list[Samples]) -> dict[str, str]:

@@ -13,12 +13,7 @@ from nlk.reading._numbers import decimal_marks, parse_cells
 from nlk.reading._roles import candidates, doubt, unnamed
 from nlk.reading._table import Table
 from nlk.reading._time_columns import TimeColumns, TimeFinder
-from nlk.reading._titles import LENGTHS, NOTES, Heading
-
-_NO_TRACER = (
-    "temp temperature battery batt pressure level stage flow discharge no nr index id sample "
-    "bottle weight sd sigma error"
-)
+from nlk.reading._titles import BYSTANDERS, LENGTHS, NOTES, Heading
 
 
 @dataclass(frozen=True)
@@ -38,16 +33,16 @@ def arrange(table: Table, choices: Choices, file_name: str) -> list[Series]:
     titled = any(h.text for h in table.headings)
     if not titled and not choices.c_columns and not choices.t_columns:
         return [_untitled(table, table.filled, choices, file_name)]
-    columns = [table.find(name) for name in choices.c_columns]
+    columns = [table.find(name, "c") for name in choices.c_columns]
     named = [*choices.t_columns, choices.weight_column, choices.sigma_column]
-    taken = [table.find(n, table.headings[-1]) for n in named if n is not None]
+    taken = [table.find(n, near=table.headings[-1]) for n in named if n is not None]
     free = [h for h in table.filled if h not in columns + taken]
     if choices.x_column is None:
         x = _distances(
             table, [h for h in free if not (choices.stations and h in selecting)], choices
         )
     else:
-        x = table.find(choices.x_column)
+        x = table.find(choices.x_column, "x")
     finder = TimeFinder(table, table.filled, choices)
 
     if not columns and not x:
@@ -85,7 +80,7 @@ def _concentrations(table: Table, free: list[Heading], finder: TimeFinder) -> He
         empty = [h for h in table.headings if h.text and h not in table.filled]
         rest = [h for h in free + empty if not (h.fit("x") or h.fit("t") or h.has(NOTES))]
         rest = [h for h in rest if not (table.holds_words(h) or finder.may_be_time(h))]
-        if len(rest) != 1 or rest[0] in empty or rest[0].has(_NO_TRACER) or "°" in rest[0].text:
+        if len(rest) != 1 or rest[0] in empty or rest[0].has(BYSTANDERS) or "°" in rest[0].text:
             raise unnamed(table, "c")
         found = rest
     if len(found) > 1:

@@ -25,6 +25,7 @@ from nlk.reading._rows import Rows
 
 _CELL = re.compile(rf"([<≤]=?)? ?({NUMBER}) ?({UNIT})?")
 _GROUPS = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
+_COMMA = re.compile(r"-?(?:0,\d+|\d+,(?:\d\d?|\d{4,}))")  # surely a decimal one
 _OTHER = {".": ",", ",": "."}
 _NO_DATA = (
     -99.0, -99.9, -99.99, -888.88, -999.0, -999.9, -999.99, -6999.0, -7999.0, -9999.0, -9999.9,
@@ -51,8 +52,9 @@ class Column:
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The marks that some cell shows, beyond doubt, to be decimal ones."""
     marks = set()
-    for cell in cells:
-        if isinstance(cell, str) and (match := _CELL.fullmatch(ungrouped(tidy(cell)))):
+    for cell in {cell for cell in cells if isinstance(cell, str)}:
+        telling = "," in cell or cell.count(".") > ("." in marks) or not cell.isascii()
+        if telling and (match := _CELL.fullmatch(ungrouped(tidy(cell)))):
             marks.add(_evident_mark(match[2]))
     return marks - {""}
 
@@ -68,6 +70,10 @@ def parse_numbers(
     doubtful, own, grouped = [], set(), False
     units: dict[str, list[int]] = {}
     for row, cell in zip(rest.tolist(), rows.take(rest).column(k), strict=True):
+        if type(cell) is str and not only_points and _COMMA.fullmatch(cell):
+            values[row] = float(cell.replace(",", "."))
+            own.add(",")
+            continue
         if type(cell) is float or (only_points and type(cell) is str and "_" not in cell):
             try:
                 values[row] = float(cell)
@@ -89,7 +95,7 @@ def parse_numbers(
         if match[3]:
             units.setdefault(match[3], []).append(row)
         mark = _evident_mark(digits) if isinstance(cell, str) else "."
-        own.add(mark)
+        own.add(mark if isinstance(cell, str) else "")
         grouped |= bool(mark) and _OTHER[mark] in digits
         if not mark and ("." in digits or "," in digits):
             doubtful.append((row, cell, digits))

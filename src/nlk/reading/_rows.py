@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from nlk._checks import Array
+from nlk._ext.table import scan
+from nlk.reading._cells import is_comment
 
 Row = Sequence[Any]
-_BLOCK = 2048  # lines that one odd cell sends the slow way
 
 
 class Rows:
@@ -29,7 +30,9 @@ class Rows:
 
     def take(self, which: slice | Array) -> "Rows":
         """The rows in a slice, or at ascending indices."""
-        return Rows(self._picked(which))
+        if isinstance(which, slice):
+            return Rows(self.items[which])
+        return Rows(list(map(self.items.__getitem__, which.tolist())))
 
     def column(self, k: int) -> list[Any]:
         """The cells of a column; None where a row is too short."""
@@ -43,56 +46,65 @@ class Rows:
         """The number of cells in each row."""
         return np.fromiter(map(len, self), int, len(self))
 
-    def _picked(self, which: slice | Array) -> list[Any]:
-        if isinstance(which, slice):
-            return self.items[which]
-        return list(map(self.items.__getitem__, which.tolist()))
+    def comments(self) -> Array:
+        """A mask of the rows that start with #."""
+        return np.fromiter(map(is_comment, self), bool, len(self))
 
 
 class Lines(Rows):
-    """Lines of text, a row each. NumPy parses the blocks of lines that hold nothing but numbers."""
+    """Lines of one text, a row each. Compiled code reads the plain numbers in them."""
 
-    def __init__(self, lines: list[str], split: Callable[[str], Row], delimiter: str | None):
-        self.items, self.split, self.delimiter = lines, split, delimiter
+    def __init__(
+        self, text: str, starts: Array, stops: Array, split: Callable[[str], Row], separator: str
+    ) -> None:
+        self.text, self.starts, self.stops = text, starts, stops
+        self.split, self.separator = split, separator
+
+    def __len__(self) -> int:
+        return len(self.starts)
 
     def __getitem__(self, index: int) -> Row:
-        return self.split(self.items[index])
+        return self.split(self.text[self.starts[index] : self.stops[index]])
 
     def __iter__(self) -> Iterator[Row]:
-        return map(self.split, self.items)
+        return map(self.split, self.lines())
 
-    def take(self, which: slice | Array) -> Rows:
-        return Lines(self._picked(which), self.split, self.delimiter)
+    def lines(self) -> Iterator[str]:
+        """The text of each row."""
+        return map(self.text.__getitem__, map(slice, self.starts.tolist(), self.stops.tolist()))
+
+    def take(self, which: slice | Array) -> "Lines":
+        return Lines(self.text, self.starts[which], self.stops[which], self.split, self.separator)
 
     def floats(self, k: int) -> Array:
-        values = super().floats(k)
-        for start, block in self._blocks.items():
-            if k < block.shape[1]:
-                values[start : start + len(block)] = block[:, k]
-        return values
+        values = self._scanned[0]
+        return values[k].copy() if k < len(values) else super().floats(k)
 
     def lengths(self) -> Array:
-        lengths = np.full(len(self), -1)
-        for start, block in self._blocks.items():
-            lengths[start : start + len(block)] = block.shape[1]
+        lengths = self._scanned[1].copy()
         rest = np.flatnonzero(lengths < 0)
         lengths[rest] = Rows.lengths(self.take(rest))
         return lengths
 
+    def comments(self) -> Array:
+        comment = np.zeros(len(self), bool)
+        if len(self) and self.text.find("#", self.starts[0]) >= 0:
+            marked = np.flatnonzero(["#" in line for line in self.lines()])
+            comment[marked] = Rows.comments(self.take(marked))
+        return comment
+
     @cached_property
-    def _blocks(self) -> dict[int, Array]:
-        blocks = {}
-        for start in range(0, len(self), _BLOCK):
-            lines = self.items[start : start + _BLOCK]
-            if not lines[0].strip():
-                continue
-            try:
-                block = np.loadtxt(lines, delimiter=self.delimiter, comments=None, ndmin=2)
-            except ValueError:
-                continue
-            if len(block) == len(lines):  # NumPy passes over empty lines
-                blocks[start] = block
-        return blocks
+    def _scanned(self) -> tuple[Array, Array]:
+        # A few long rows among many short ones must not make the array huge.
+        width = max(map(len, self.take(slice(100))), default=0)
+        width = min(width, len(self.text) // max(len(self), 1) + 1)
+        starts, stops = map(np.ascontiguousarray, (self.starts, self.stops))
+        return scan(as_bytes(self.text), starts, stops, ord(self.separator), width)
+
+
+def as_bytes(text: str) -> bytes:
+    """A byte for each character, so that places in the one are places in the other."""
+    return text.encode("ascii", "replace")
 
 
 class Columns(Rows):
@@ -113,7 +125,8 @@ class Columns(Rows):
         yield from zip(*(array.tolist() for array in self.arrays), strict=True)
 
     def take(self, which: slice | Array) -> Rows:
-        picked = np.arange(len(self))[which] - (self.titles is not None)
+        picked = np.arange(*which.indices(len(self))) if isinstance(which, slice) else which
+        picked = picked - (self.titles is not None)
         titles = self.titles if picked.size and picked[0] < 0 else None
         return Columns([array[picked[picked >= 0]] for array in self.arrays], titles)
 
@@ -124,3 +137,7 @@ class Columns(Rows):
 
     def lengths(self) -> Array:
         return np.full(len(self), len(self.arrays))
+
+    def comments(self) -> Array:
+        numeric = self.titles is None and self.arrays[0].dtype.kind in "fiu"
+        return np.zeros(len(self), bool) if numeric else super().comments()

@@ -7,7 +7,7 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk.errors import InputError
-from nlk.reading._cells import RANGE, is_comment, is_missing, shown, tidy
+from nlk.reading._cells import RANGE, is_missing, shown, tidy
 from nlk.reading._choices import Choices
 from nlk.reading._layout import Series
 from nlk.reading._numbers import Column, decimal_marks, parse_numbers, parse_ranges
@@ -55,9 +55,7 @@ class Extractor:
         self.marks = decimal_marks(cell for row in table.sample for cell in row[:50])
         self.notes: list[str] = []
         self.used = np.zeros(len(table.rows), bool)
-        self.comment = np.zeros(len(table.rows), bool)
-        unknown = np.flatnonzero(np.isnan(table.rows.floats(0)))
-        self.comment[unknown] = list(map(is_comment, table.rows.take(unknown)))
+        self.comment = table.rows.comments()
         self.read = {table.find(name) for name, _ in choices.where}
 
     def samples(self, series: Series) -> Samples:
@@ -170,9 +168,11 @@ class Extractor:
     def _refuse_garbled(self, parts: dict[Heading, Column], sampled: Any, series: Series) -> None:
         """Beside other values, a garbled cell is a slip of the hand, and not part of a note."""
         for heading, column in parts.items():
-            lost = [row for row in column.uncomputed if sampled[row]]
-            # In .xls a formula that gives no text looks the same, so some such cells are gaps.
-            if lost and (self.table.cell(lost[0], heading) or np.isnan(column.values).all()):
+            # In .xls a formula that gives no text has the same look, so a few of those are gaps.
+            lost = column.uncomputed
+            sure = bool(lost and self.table.cell(lost[0], heading))
+            lost = [row for row in lost if sampled[row] or (sure and heading != series.c)]
+            if lost and (sure or len(lost) > np.isfinite(column.values).sum()):
                 raise InputError(
                     f"line {self.table.lines[lost[0]]}: {heading} holds a formula that was saved "
                     "without its value; open the file in a spreadsheet, recalculate it and save "

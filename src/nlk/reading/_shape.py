@@ -39,6 +39,12 @@ def refuse_slips(table: Table, keep: Any) -> None:
             )
         return
     lengths = table.rows.lengths()
+    if separator == "spaces" and not keep.all():  # a missing label leaves the values a place early
+        labels = [h.index for h in table.filled if table.holds_words(h)]
+        keep = keep.copy()
+        for row in np.flatnonzero(~keep & (lengths < table.values_end)).tolist():
+            cells = table.rows[row]
+            keep[row] = not any(map(is_word, cells)) and any(k < len(cells) for k in labels)
     width = table.values_end if separator == "spaces" else width or int(np.median(lengths[keep]))
     noted = width <= len(table.headings) and table.headings[width - 1].has(NOTES)
     suspect = lengths != width
@@ -53,8 +59,8 @@ def refuse_slips(table: Table, keep: Any) -> None:
             slipped = len(cells) > width and any(map(is_value, cells[width - noted :]))
         if slipped:
             raise InputError(
-                f"line {table.lines[row]} has {len(cells)} cells, where {width} values are "
-                f"expected; the cause may be {_CAUSES[separator]}. Save it with semicolons or tabs"
+                f"line {table.lines[row]} has {len(cells)} cells, which do not fit the columns; "
+                f"the cause may be {_CAUSES[separator]}. Save the table with semicolons or tabs"
             )
 
 

@@ -50,7 +50,9 @@ def load_sheets(path: Path, wanted: str | int | None, one_column: bool = False) 
         ]
     if data.startswith(b"\x1f\x8b"):
         raise InputError("it is compressed with gzip; unpack it first")
-    within(max(data.count(b"\n"), b"\r" in data and data.count(b"\r")), MOST_ROWS + 100, "rows")
+    codes = np.frombuffer(data, np.uint8)
+    ends = (np.count_nonzero(codes == end) for end in b"\n\r" if end in data)
+    within(max(ends, default=0), MOST_ROWS + 100, "rows")
     if len(data) > MOST_CELLS:
         within(max(map(data.count, (b",", b";", b"\t"))), MOST_CELLS, "cells")
     text, encoding = _text.decode(data)

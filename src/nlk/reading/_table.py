@@ -11,7 +11,16 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk.errors import InputError
-from nlk.reading._cells import Uncomputed, is_missing, is_quantity, is_value, is_word, shown, tidy
+from nlk.reading._cells import (
+    Uncomputed,
+    as_label,
+    is_missing,
+    is_quantity,
+    is_value,
+    is_word,
+    shown,
+    tidy,
+)
 from nlk.reading._rows import Row, Rows
 from nlk.reading._sheets import Sheet
 from nlk.reading._spellings import moment
@@ -47,7 +56,7 @@ class Table:
     @cached_property
     def sample(self) -> Rows:
         """The first rows, and some from all through the table."""
-        rest = slice(300, None, 1 + len(self.rows) // 2000)
+        rest = slice(300, None, 1 + len(self.rows) // 1000)
         return Rows([*self.rows.take(slice(300)), *self.rows.take(rest)])
 
     def some(self, heading: Heading) -> list[Any]:
@@ -69,7 +78,7 @@ class Table:
         words = sum(is_word(cell) and not isinstance(cell, Uncomputed) for cell in cells)
         return words > len(cells) / 2
 
-    def find(self, wanted: str | int, near: Heading | None = None) -> Heading:
+    def find(self, wanted: str | int, role: str = "", near: Heading | None = None) -> Heading:
         """The column with this name, number from 1, or letter. Of twins, the one left of `near`."""
         way, text = "number" if isinstance(wanted, int) else "", str(wanted).strip()
         if prefix := re.fullmatch("(number|title):(.+)", text):
@@ -79,8 +88,8 @@ class Table:
         if not way and placed and placed[0] not in titled:
             # A letter yields to a title, and x, t or c may be meant as a name.
             rivals = titled if text.isdigit() else []
-            if not titled and text.lower() in ROLES and not placed[0].fit(text.lower()):
-                rivals = [h for h in self.headings if h.fit(text.lower())]
+            if not titled and text.lower() == role and not placed[0].fit(role):
+                rivals = [h for h in self.headings if h.fit(role)]
             if rivals:
                 raise InputError(
                     f"{text!r} could mean column {placed[0].index + 1}, or the one titled "
@@ -129,7 +138,7 @@ def locate(sheet: Sheet, least: int = 2) -> Table:
     for row in rows:
         numeric.append({k for k, cell in enumerate(row[:500]) if _stands_for_value(cell)})
         full += [numeric[-1]] * (len(numeric[-1]) >= least)
-        if len(full) == 600:
+        if len(full) == 400:
             break
     rows = rows[: len(numeric)]
     counts = Counter(k for found in full for k in found)
@@ -190,7 +199,13 @@ def _holds_a_place(row: Row) -> bool:
 
 def _aligned(block: list[Row], data: Row, values_end: int, line: int) -> tuple[list[Row], str]:
     """Titles that spaces set apart are trusted only if there is one for each column."""
-    titles = list(block[0])
+    titles: list[str] = []
+    for word in block[0]:
+        crowded = len(block[0]) > len(data) and not re.fullmatch("[dhy-]", word, re.I)
+        if titles and re.fullmatch(UNITS, word, re.I) and (crowded or is_value(titles[-1])):
+            titles[-1] += f" {word}"
+        else:
+            titles.append(word)
     matches = [moment(tidy(cell)) for cell in data]
     for k in range(1, min(len(data), len(titles) + 1)):
         date, clock = matches[k - 1 : k + 1]
@@ -203,15 +218,13 @@ def _aligned(block: list[Row], data: Row, values_end: int, line: int) -> tuple[l
     if len(titles) >= values_end and (labelled or all(h.has(NOTES) for h in extra)):
         return [titles, *(row for row in block[1:] if len(row) == len(titles))], ""
     return [], (
-        f"line {line} has {len(block[0])} words over {len(data)} columns, so some titles may hold "
+        f"line {line} does not have one title for each column, as some titles may hold "
         "spaces; give the columns by number (--t-column, --c-column), or separate them with tabs"
     )
 
 
 def _heading(index: int, block: list[Row]) -> Heading:
-    cells = [row[index] if index < len(row) else None for row in block]
-    whole = (int(c) if isinstance(c, float) and c.is_integer() else c for c in cells)
-    texts = [" ".join(tidy(cell).split()) for cell in whole]
+    texts = [as_label(row[index]) if index < len(row) else "" for row in block]
     title = texts[0].lstrip("#% ") or texts[0]
     others = [re.sub(r"^[(\[](.*)[)\]]$", r"\1", text) for text in texts[1:]]
     units = (text for text in others if re.fullmatch(UNITS, text, re.I))

@@ -4,14 +4,15 @@ import codecs
 import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
-from itertools import islice
 from typing import Any
+
+import numpy as np
 
 from nlk.errors import InputError
 from nlk.reading._cells import is_missing, is_quantity, is_value
-from nlk.reading._rows import Lines, Rows
+from nlk.reading._rows import Lines, Rows, as_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,9 +22,14 @@ _MARKS = (
 )
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u202a-\u202c\u2060\x1a]")
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-# A word, with a sign of censoring before it, or a unit in brackets or AM / PM after it.
-_WORD = re.compile(r'"[^"]*"|(?:[<≤]=? +)?[^ \t]+(?: +(?:\([^)]*\)|\[[^\]]*\]|[AP]M\b))?', re.I)
-_MORE_THAN_NUMBERS = re.compile(r"[^-+\d.,:/eE \t]")
+# A word, with a sign of censoring or the start of an interval before it, and a unit in brackets or
+# AM / PM after it.
+_WORD = re.compile(
+    r'"[^"]*"|(?:[<≤]=? +|\d+:[\d:]+(?: [AP]M)? (?:-|to) (?=\d+:))?[^ \t]+'
+    r"(?: +(?:\([^)]*\)|\[[^\]]*\]|[AP]M\b))?",
+    re.I,
+)
+_MORE_THAN_NUMBERS = re.compile(r"[^-+0-9.,:/eE \t]| - ")
 _FEW_QUOTES = 2000
 
 
@@ -48,7 +54,10 @@ def decode(data: bytes) -> tuple[str, str]:
         )
     text = text.rstrip("\0")
     if "\0" in text:
-        raise InputError("it holds binary data, not a table")
+        # Some exports pad their text with NUL. Between digits it marks a lost stretch.
+        text = re.sub(r"(?<=[^\W\d])\0+(?=[,;\t|\"\r\n])", "", text)
+        if "\0" in text:
+            raise InputError("it holds binary data, not a table")
     if not text.isascii() or "\x1a" in text:
         text = _INVISIBLE.sub("", text)
     if "\r" in text:
@@ -61,43 +70,47 @@ def split(text: str, one_column: bool = False) -> tuple[Rows, Sequence[int], str
 
     With `one_column`, a line such as 50,2 is one number.
     """
-    lines = text.split("\n")
-    while lines and not lines[-1]:
-        lines.pop()
-    sample = [
-        line for line in lines[:300] + lines[300 :: max(1, len(lines) // 100)] if line.strip()
-    ]
+    stops = np.flatnonzero(np.frombuffer(as_bytes(text), np.uint8) == ord("\n"))
+    stops = stops if text.endswith("\n") else np.r_[stops, len(text)]
+    lines = partial(Lines, text, np.r_[0, stops[:-1] + 1], stops)
+    whole = lines(str.split, " ")
+    picked = (slice(300), slice(300, None, max(1, len(whole) // 100)))
+    sample = [line for part in picked for line in whole.take(part).lines() if line.strip()]
     half = len(sample) / 2
     if one_column and sum(is_value(line) or is_missing(line) for line in sample) > half:
         separator = "\t"
     elif sum(bool(re.fullmatch(r'"[^"]*[,;\t][^"]*"', line)) for line in sample) > half:
         # A spreadsheet that saw one column has put each whole line in quotes.
         return split(
-            "\n".join(re.sub(r'^"(.*)"$', r"\1", line).replace('""', '"') for line in lines)
+            "\n".join(re.sub(r'^"(.*)"$', r"\1", line).replace('""', '"') for line in whole.lines())
         )
     else:
         separator = _separator(sample)
-    numbers, name = range(1, len(lines) + 1), _NAMES[separator]
+    numbers, name = range(1, len(whole) + 1), _NAMES[separator]
     if separator == " ":
         usual = Counter(len(_fields(line, " ")) for line in sample).most_common(1)[0][0]
-        return Lines(lines, partial(_split_at_spaces, usual), None), numbers, name
-    if '"' in text and not _few_closed_quotes(lines, separator):
-        return *_split_whole(lines, separator), name
-    return Lines(lines, partial(_split_line, separator), separator), numbers, name
+        return lines(partial(_split_at_spaces, usual), separator), numbers, name
+    if not _few_closed_quotes(text, separator):
+        return *_split_whole(whole.lines(), separator), name
+    return lines(partial(_split_line, separator), separator), numbers, name
 
 
-def _reader(lines: Sequence[str], separator: str) -> Any:
+def _reader(lines: Iterable[str], separator: str) -> Any:
     # A comment may hold a lone quotation mark.
     source = (line.replace('"', "") + "\n" if line[:1] == "#" else line + "\n" for line in lines)
     return csv.reader(source, delimiter=separator, skipinitialspace=separator != "\t")
 
 
-def _few_closed_quotes(lines: list[str], separator: str) -> bool:
-    quoted = list(islice((line for line in lines if '"' in line), _FEW_QUOTES))
+def _few_closed_quotes(text: str, separator: str) -> bool:
+    """Whether each line is surely a row of its own."""
+    quoted, end = [], 0
+    while (at := text.find('"', end)) >= 0:
+        end = text.find("\n", at) + 1 or len(text)
+        quoted.append(text[text.rfind("\n", 0, at) + 1 : end].removesuffix("\n"))
+        if len(quoted) > _FEW_QUOTES:
+            return False
     try:
-        return len(quoted) < _FEW_QUOTES and len(list(_reader([*quoted, ""], separator))) > len(
-            quoted
-        )
+        return len(list(_reader([*quoted, ""], separator))) > len(quoted)
     except csv.Error:
         return False
 
@@ -110,7 +123,7 @@ def _split_line(separator: str, line: str) -> list[str]:
     return line.split(separator)
 
 
-def _split_whole(lines: list[str], separator: str) -> tuple[Rows, list[int]]:
+def _split_whole(lines: Iterable[str], separator: str) -> tuple[Rows, list[int]]:
     """Where a quoted cell may run over several lines."""
     reader = _reader(lines, separator)
     rows, starts, line = [], [], 1
@@ -140,7 +153,7 @@ def _separator(sample: list[str]) -> str:
         table = [_fields(line, separator) for line in sample if separator in line]
         values = [found for row in table if len(found := list(filter(is_quantity, row))) >= 2]
         rows[separator] = len(values)
-        digits[separator] = sum(ch.isdigit() for row in values for cell in row for ch in cell)
+        digits[separator] = len(re.sub(r"\D+", "", "".join(map("".join, values))))
         widths[separator] = len(table)
     for separator in "\t;|":
         if rows[separator] > max(rows.values()) / 2:

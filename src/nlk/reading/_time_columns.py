@@ -15,7 +15,7 @@ from nlk.reading._serials import evident_format
 from nlk.reading._spellings import ZONE, moment
 from nlk.reading._stamps import looks_like_stamps
 from nlk.reading._table import Table, nearest_left
-from nlk.reading._titles import ENDS, STARTS, TIMES, Heading
+from nlk.reading._titles import BYSTANDERS, ENDS, STARTS, TIMES, Heading
 
 _CALENDAR = (
     "year yr yyyy jahr", "month mon mo monat", "day dd tag", "hour hr hh stunde",
@@ -60,7 +60,9 @@ class TimeFinder:
                 raise InputError(f"it has a column of times, {timed[0]}, so --interval is not used")
             return TimeColumns()
         if self.choices.t_columns:
-            found = self._given([self.table.find(n, c) for n in self.choices.t_columns], others)
+            found = self._given(
+                [self.table.find(n, "t", c) for n in self.choices.t_columns], others
+            )
         else:
             found = self._calendar(others) or self._named(others, c)
             self._refuse_coarse(found, others, x)
@@ -119,10 +121,12 @@ class TimeFinder:
 
     def _named(self, others: list[Heading], c: Heading) -> TimeColumns:
         found = candidates(self.table, others, "t")
-        if c.station and not found and others and not others[0].station:
-            found = others[:1]
-        found = found or [h for h in others if self.may_be_time(h)]
-        if len({h.text for h in found}) == 1 or (c.station and len(found) > 2):
+        found = found or [h for h in others if self.may_be_time(h) and not h.station]
+        if c.station and not found:  # the corner of a wide table may have any title
+            found = [h for h in others[:1] if not (h.station or h.has(BYSTANDERS))]
+        # Tables that stand side by side have a time each.
+        apart = found and found[-1].index - found[0].index >= len(found)
+        if apart and (len({h.text for h in found}) == 1 or (c.station and len(found) > 2)):
             found = [nearest_left(found, c)]
         if all(h.has(f"{STARTS} {ENDS}") or self.kind(h) == "date" for h in found):
             timed = [h for h in others if h.fit("t") or self.may_be_time(h)]
@@ -214,12 +218,21 @@ class TimeFinder:
                     )
 
     def _refuse_daily(self, found: TimeColumns, others: list[Heading], x: Heading | None) -> None:
-        """Stop at ages that start again with a new date: they may be times of day."""
+        """Stop at numbers beside dates that may be times of day, and no ages."""
         ages = found.start[-1]
         dates = [h for h in others if h.fit("t") and self.kind(h) == "date"]
-        if self.choices.pool or len(found.start) > 1 or self.kind(ages) != "number" or not dates:
+        told = self.choices.pool or self.choices.time_format
+        if told or len(found.start) > 1 or self.kind(ages) != "number" or not dates:
             return
-        falls = np.flatnonzero(np.diff(self._numbers(ages)) < 0)
+        values = self._numbers(ages)
+        distinct = np.unique(values[np.isfinite(values)])
+        on_a_clock = (abs(distinct - 1250) <= 1150) & (distinct % 100 < 60) & (distinct % 1 == 0)
+        if ages.name == "time" and not ages.unit and len(distinct) > 4 and on_a_clock.all():
+            raise InputError(
+                f"the numbers in {ages} could be ages, or times of day; say which (--time-format "
+                "number or hhmm)"
+            )
+        falls = np.flatnonzero(np.diff(values) < 0)
         days, places = (self.table.some(h) for h in (dates[0], x or Heading(10**6)))
         anew = [days[k] != days[k + 1] and places[k] == places[k + 1] for k in falls.tolist()]
         if any(anew) and len(falls) < len(days) / 2:

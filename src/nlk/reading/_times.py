@@ -26,8 +26,9 @@ from nlk.reading._table import Table
 from nlk.reading._time_columns import TimeColumns
 from nlk.reading._titles import Heading
 
-_MINUTES_FIRST = r"(?<![\w:])(?:mm?|mins?|minutes) ?: ?(?:ss?|secs?|seconds)\b"
-_HOURS_FIRST = r"\b(?:hh?|hrs?|hours?)\b"
+_MINUTES_FIRST = r"(?<![a-z:])(?:(?:mm?|mins?|minutes) ?: ?(?:ss?|secs?|seconds)|mm[._]?ss)\b"
+_HOURS_FIRST = r"(?<![a-z])(?:hh?|hrs?|hours?|hhmm(?:ss)?)(?![a-z])"
+_SHORT_UNITS = r"(?<![a-z'])(?:mins?|minutes|s|secs?|seconds|stopwatch)(?![a-z/])"
 _FIELDS = re.compile(r"(\d+):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?")
 
 
@@ -158,7 +159,7 @@ class TimeReader:
             for row, cell in enumerate(cells):
                 if cell and isinstance(cell, Uncomputed):
                     self._refuse(row, heading, "is a formula that was saved without its value")
-        titled = bool(heading.says(_MINUTES_FIRST))
+        titled = bool(heading.says(_MINUTES_FIRST)) and not heading.says(r"hh[._ ]?mm")
         minutes_first = form == "mm:ss" or (titled and form != "hh:mm")
         if minutes_first:
             cells = self._as_typed(cells, heading, told=form == "mm:ss")
@@ -166,7 +167,7 @@ class TimeReader:
         some = (_FIELDS.fullmatch(tidy(cell)) for cell in self.table.some(heading))
         short = [match[0] for match in some if match and not match[3]]
         if short and not (minutes_first or form or clock or heading.says(_HOURS_FIRST)):
-            if stamps.elapsed or heading.has("min mins minutes s sec seconds stopwatch"):
+            if stamps.elapsed or heading.says(_SHORT_UNITS):
                 raise self._two_ways(short[-1], heading)
             self.notes.append(f"{shown(short[-1])} was read as hours and minutes")
         counts = heading.has("elapsed since duration stopwatch") or minutes_first

@@ -19,6 +19,10 @@ _NOT_IN_PHRASES = {"station", "location", "depth", "z", "day", "observed"}
 _OTHER_THINGS = "sd std stdev sigma error err flag id temp temperature limit"
 ROLES = {"x": "distance", "t": "time", "c": "concentration"}
 NOTES = "note notes comment comments remark remarks flag status bemerkung kommentar event"
+BYSTANDERS = (
+    "temp temperature battery batt pressure level stage flow discharge no nr index id sample "
+    "bottle weight sd sigma error"
+)
 STARTS = "start begin beginning from on von beginn anfang debut inicio started"
 ENDS = "end stop to until off finish bis ende fin ended"
 LENGTHS = r"(?:[kcm]?m|ft)"

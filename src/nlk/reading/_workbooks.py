@@ -89,6 +89,11 @@ def _xlsx(data: bytes, archive: zipfile.ZipFile, wanted: str | int | None) -> Sh
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     parts = [name for name in archive.namelist() if "worksheets/" in name]
     formulas = None
+    stale = any(
+        re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(name))
+        for name in archive.namelist()
+        if name.endswith("workbook.xml")
+    )
     if any(re.search(rb"<(\w+:)?f[ >]", archive.read(name)) for name in parts):
         formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
     for name in _pick([sheet.title for sheet in book.worksheets], wanted):
@@ -103,7 +108,7 @@ def _xlsx(data: bytes, archive: zipfile.ZipFile, wanted: str | int | None) -> Sh
                     results.setdefault(k, []).append((len(rows) - 1, cell.value))
         for k, found in results.items():
             # Some programs that cannot compute a formula store nothing for it, and others zero.
-            zeros = len(found) > 2 and not any(rows[j][k] for j, _ in found)
+            zeros = stale and not any(rows[j][k] for j, _ in found)
             for j, formula in found:
                 if zeros or rows[j][k] is None:
                     rows[j][k] = Uncomputed(formula)
@@ -169,6 +174,8 @@ def _ods_value(cell: ElementTree.Element) -> Any:
     text = "\n".join("".join(paragraph.itertext()) for paragraph in cell.findall(f"{_TEXT}p"))
     kind, formula = cell.get(f"{_OFFICE}value-type"), cell.get(f"{_TABLE}formula")
     stored = cell.get(f"{_OFFICE}value") or cell.get(f"{_OFFICE}{kind}-value")
+    if re.match(r"#[A-Z]|Err:", text) and formula:
+        return "#N/A"
     if not stored:
         if formula and kind != "string" and cell.find(f"{_TEXT}p") is None:
             return Uncomputed(formula)
@@ -179,9 +186,11 @@ def _ods_value(cell: ElementTree.Element) -> Any:
         return moment if days >= _LONGEST else _time(days, "h:mm:ss")
     if kind == "time" and (seconds := duration(stored)) is not None:
         # The text as shown stands in for the format.
-        two = re.fullmatch(r"(\d+):(\d\d(?:[.,]\d+)?)", text)
-        in_minutes = two and abs(60 * int(two[1]) + float(two[2].replace(",", ".")) - seconds) < 1
-        return _time(seconds / 86400, "mm:ss" if in_minutes else "h:mm" if two else "h:mm:ss")
+        form = "h:mm:ss"
+        if two := re.fullmatch(r"(\d+):(\d\d)([.,]\d+)?", text):
+            minutes = 60 * int(two[1]) + int(two[2])
+            form = "h:mm" if abs(minutes - seconds / 60) % 1440 < 1 and not two[3] else "mm:ss"
+        return _time(seconds / 86400, form)
     if kind in ("float", "percentage", "currency"):
         return float(stored)
     return _TRUTH if kind == "boolean" else stored
