@@ -1,0 +1,15 @@
+from nlk._checks import Array
+
+def respond(
+    speeds: Array,
+    shares: Array,
+    rates: tuple[float, float, float, float, float, float],
+    uniform: bool,
+    distance: Array,
+    age: Array,
+    kind: tuple[float, bool, bool, bool, bool],
+    directions: Array,
+    values: Array,
+    derivatives: Array,
+    portable: bool,
+) -> int: ...
