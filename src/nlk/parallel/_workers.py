@@ -5,6 +5,7 @@ which does not run the user's script again. That one needs seconds to import the
 is kept for later calls.
 """
 
+import gc
 import multiprocessing
 import os
 import pickle
@@ -123,8 +124,13 @@ class Fresh(Worker):
     """A new interpreter, which is sent the function and then each item."""
 
     def __init__(self) -> None:
+        from multiprocessing import resource_tracker as python_tracker
+
+        from loky.backend import resource_tracker as loky_tracker
         from loky.backend.process import LokyProcess
 
+        for tracker in (python_tracker, loky_tracker):  # started later, they would undo `_deaf`
+            tracker.ensure_running()
         super().__init__(partial(LokyProcess, env=_ALONE), _serve_fresh)
         self.surroundings, self.unanswered = _surroundings(), 1
 
@@ -231,6 +237,7 @@ def _reply(pipe: Any, outcome: Outcome) -> None:
 
 
 def _serve_copy(task: Task, pipe: Any) -> None:
+    gc.freeze()  # collecting would copy the caller's heap, and could close the caller's files
     while True:
         _reply(pipe, task(pipe.recv()))
 
