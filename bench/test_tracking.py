@@ -38,6 +38,32 @@ def test_two_threads_against_one(race, name):
     assert np.isfinite(two.final).all()
 
 
+@pytest.mark.parametrize("bits", ["256", "128"])
+def test_the_widest_vectors_against_narrower(race, bits, monkeypatch):
+    flow, injection, end = fields.strip()
+    start = injection.positions(flow, 1000)
+
+    def narrower():
+        with monkeypatch.context() as patch:
+            patch.setenv("NLK_VECTOR_BITS", bits)
+            return nlk.track(flow, start, [end], 1)
+
+    paths = race(lambda: nlk.track(flow, start, [end], 1), narrower)
+    np.testing.assert_allclose(paths.final, narrower().final, atol=1e-7)
+
+
+def test_the_papers_tallies_against_tracking_through_every_tile(race):
+    strip, injection, end = fields.strip()
+    tiles = nlk.Flow(strip.vx[:101], strip.vy[:100], (fields.UNIT, 1), tiles=220)
+
+    def release(flow):
+        times = np.linspace(0, end, 1441)
+        return nlk.release(flow, injection, 3000, times, cell=fields.UNIT, threads=1)
+
+    plume = race(lambda: release(tiles), lambda: release(strip), rival_rounds=2)
+    np.testing.assert_allclose(plume.mean, release(strip).mean, rtol=1e-7)
+
+
 @pytest.mark.slow
 @both_fields
 def test_tracking_against_modpath(race, name):

@@ -53,6 +53,24 @@ def test_tallies_equal_those_of_stored_positions():
     np.testing.assert_allclose(plume.curves([2.2], 3).c, counts[:, 4:7].mean(axis=1) / 3000)
 
 
+@pytest.mark.parametrize("bits", ["512", "256", "128"])
+@pytest.mark.parametrize("particles", [9, 700], ids=["fewer than bins", "more"])
+@pytest.mark.parametrize("planes", [[], [4.1, 9.0]], ids=["no planes", "planes"])
+def test_replayed_tallies_equal_those_of_stored_positions(bits, particles, planes, monkeypatch):
+    monkeypatch.setenv("NLK_VECTOR_BITS", bits)
+    flow = nlk.solve_darcy(media.inclusions((1, 1), (10, 14)), (0.6, 1), head=0.3).tiled(20)
+    injection, times = Injection(x=(0.6, 1.2)), np.linspace(0, 35, 333)
+    plume = nlk.release(flow, injection, particles, times, cell=0.5, planes=planes, threads=2)
+    x = nlk.track(flow, injection.positions(flow, particles), times).positions[..., 0]
+    assert np.isnan(x[-1]).any()
+    np.testing.assert_array_equal(plume.counts, [np.histogram(row, 24, (0, 12))[0] for row in x])
+    np.testing.assert_array_equal(plume.zones.sum(axis=1), np.isfinite(x).sum(axis=1))
+    np.testing.assert_array_equal(plume.beyond(), (~(x[..., None] < planes)).sum(axis=1))
+    some = plume.inside > 0
+    np.testing.assert_allclose(plume.mean[some], np.nanmean(x[some], axis=1), rtol=1e-8)
+    np.testing.assert_allclose(plume.msd[some], np.nanvar(x[some], axis=1), atol=1e-7)
+
+
 def test_diffusion_in_uniform_flow_is_gaussian():
     source = Injection("points", points=[[10.0, 0.3]])
     times = np.linspace(0, 12, 49)

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, reject
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
@@ -46,9 +46,9 @@ def integrate(flow, start, times):
     return solve_ivp(velocity, (0, times[-1]), start, t_eval=times, rtol=1e-11, atol=1e-12).y.T
 
 
-@pytest.fixture(params=["0", "1"], ids=["best", "portable"])
+@pytest.fixture(params=["512", "256", "128"])
 def _instructions(request, monkeypatch):
-    monkeypatch.setenv("NLK_PORTABLE", request.param)
+    monkeypatch.setenv("NLK_VECTOR_BITS", request.param)
 
 
 @pytest.mark.usefixtures("_instructions")
@@ -91,7 +91,12 @@ def test_any_field_ends_properly(seed, diffusion, tiles):
     flow = nlk.Flow(vx, vy, (nx, ny), tiles=tiles)
     start = rng.integers(0, [2 * nx * tiles + 1, 2 * ny + 1], (80, 2)) / 2
     times = np.array([0.0, 0.5, 0.5, 30.0])
-    paths = nlk.track(flow, start, times, 2, planes=[0, 0.5, nx], diffusion=diffusion)
+    try:
+        paths = nlk.track(flow, start, times, 2, planes=[0, 0.5, nx], diffusion=diffusion)
+    except nlk.InputError as error:  # about one field in a hundred spirals into a corner
+        if "closed streamline" not in str(error):
+            raise
+        reject()
     np.testing.assert_array_equal(paths.positions[0], start)
     np.testing.assert_array_equal(
         np.isnan(paths.positions[..., 0]), times[:, None] > paths.exit_time
@@ -126,6 +131,13 @@ def test_particles_slide_along_walls_and_faces():
     np.testing.assert_allclose(paths.positions[0], start + np.array([4.5, 0]))
 
 
+@pytest.mark.usefixtures("_instructions")
+def test_the_faintest_outflow_takes_a_particle_off_the_edge_at_once():
+    paths = nlk.track(uniform_flow(1e-200, 1.0), [[10.0, 0.2]], [0.5, 3.0])
+    assert (paths.status[0], paths.exit_time[0]) == (Status.LEFT_EAST, 0)
+    assert np.isnan(paths.positions).all()
+
+
 def test_no_flow_saddles_sinks_and_vortex_centres_are_stagnant():
     saddle = nlk.Flow([[1.0], [-1.0]], [[-1.0, 1.0]], (1, 1))
     sink = nlk.Flow([[1.0], [-1.0]], [[1.0, -1.0]], (1, 1))
@@ -146,6 +158,11 @@ def test_endless_circling_is_an_error():
         nlk.track(vortex(), [[0.7, 0.7]], [1e300])
 
 
+def test_circling_across_the_edge_of_a_slab_is_an_error_too():
+    with pytest.raises(nlk.InputError, match="closed streamline"):
+        nlk.track(curl(np.pad([[1.0]], ((128, 128), (1, 1)))), [[127.7, 0.7]], [1e300])
+
+
 def test_backward_tracking_returns_to_the_start():
     flow = rough_flow()
     start = nlk.Injection("uniform", x=(0.2, 0.4)).positions(flow, 100)
@@ -155,6 +172,7 @@ def test_backward_tracking_returns_to_the_start():
     )
 
 
+@pytest.mark.usefixtures("_instructions")
 @pytest.mark.parametrize("backward", [False, True])
 def test_the_periodic_shortcut_is_exact(backward):
     tile = nlk.solve_darcy(media.inclusions((1, 1), (10, 14)), (0.6, 1), head=0.3).tiled(30)
@@ -168,9 +186,53 @@ def test_the_periodic_shortcut_is_exact(backward):
         np.testing.assert_allclose(getattr(short, name), getattr(long, name), atol=1e-7)
 
 
+@pytest.mark.usefixtures("_instructions")
+@given(seed=st.integers(0, 10**6), backward=st.booleans())
+def test_a_replay_matches_tracking_through_every_tile(seed, backward):
+    """Winding streamlines, any number of times, and planes on faces and between tiles."""
+    rng = np.random.default_rng(seed)
+    nx, ny, tiles = rng.integers(1, 7), rng.integers(1, 6), 12
+    psi = np.arange(ny + 1) + np.pad(rng.normal(0, 0.8, (nx, ny - 1)), ((0, 0), (1, 1)))
+    porosity = rng.uniform(0.2, 1, (nx, ny))
+    one, every = curl(np.r_[psi, psi[:1]]), curl(np.r_[np.tile(psi, (tiles, 1)), psi[:1]])
+    tile = nlk.Flow(one.vx, one.vy, one.size, porosity=porosity, tiles=tiles)
+    strip = nlk.Flow(every.vx, every.vy, every.size, porosity=np.tile(porosity, (tiles, 1)))
+    start = rng.random((90, 2)) * strip.size
+    times = np.sort(rng.uniform(0, 5 * nx, rng.choice([1, 7, 300])))
+    planes = np.r_[rng.integers(0, 2 * nx * tiles + 1, 6) / 2, 3 * nx, 7 * nx, 0.3 + 5 * nx]
+    short, long = (
+        nlk.track(flow, start, times, planes=planes, backward=backward) for flow in (tile, strip)
+    )
+    for name in ("positions", "final", "arrivals", "exit_time", "status"):
+        np.testing.assert_allclose(getattr(short, name), getattr(long, name), atol=1e-7)
+
+
 def test_tiles_whose_streamlines_do_not_close_take_no_shortcut():
     tilted = uniform_flow(1.0, 0.01, (2, 5), (2.0, 5.0)).tiled(100)
     np.testing.assert_allclose(nlk.track(tilted, [[0, 1]], [150]).final, [[150, 2.5]])
+
+
+@pytest.mark.parametrize("tiles", [1, 5])
+def test_a_track_depends_neither_on_its_company_nor_on_the_vectors(tiles, monkeypatch):
+    """The field spans several slabs, and the particles several helpings."""
+    rng = np.random.default_rng(0)
+    psi = np.arange(7) + np.pad(rng.normal(0, 0.5, (400 // tiles, 5)), ((0, 0), (1, 1)))
+    field = curl(np.r_[psi, psi[:1]])
+    flow, times = field.tiled(tiles), np.linspace(0, 300, 21)
+    start = rng.random((4500, 2)) * flow.extent
+
+    def track(start, threads=1, **settings):
+        with monkeypatch.context() as patch:
+            for name, value in settings.items():
+                patch.setenv(name, value)
+            paths = nlk.track(flow, start, times, threads, planes=[127, 128, 300.5])
+        return np.c_[np.hstack(paths.positions), paths.final, paths.arrivals, paths.exit_time]
+
+    together = track(start)
+    np.testing.assert_array_equal(track(start[::450]), together[::450])
+    np.testing.assert_array_equal(track(start, 3), together)
+    np.testing.assert_array_equal(track(start, NLK_VECTOR_BITS="256"), together)
+    np.testing.assert_allclose(track(start, NLK_PORTABLE="1"), together, atol=1e-6)
 
 
 @pytest.mark.parametrize("diffusion", [0.0, 0.01])

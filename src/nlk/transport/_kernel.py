@@ -91,7 +91,7 @@ class Tracker:
             tracking.track(
                 flow.vx, flow.vy, flow.porosity if field else None, 1.0 if field else flow.porosity,
                 dx, dy, flow.tiles, start, order, self.times, planes, self.diffusion,
-                self.time_step, self.seed, first_id, self.backward, _simd.portable(), statuses,
+                self.time_step, self.seed, first_id, self.backward, _simd.width(), statuses,
                 final, exit_time, status, arrivals, **outputs,
             )  # fmt: skip
         if _CIRCLING in statuses:

@@ -19,7 +19,7 @@ def track(
     seed: int,
     first_id: int,
     backward: bool,
-    portable: bool,
+    width: int,
     statuses: NDArray[Any],
     final: NDArray[Any],
     exit_time: NDArray[Any],

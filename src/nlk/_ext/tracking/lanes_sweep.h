@@ -1,35 +1,12 @@
-/* One cell crossing for a vector of particles; included by lanes.h once for each width.
+/* One cell crossing for a vector of particles.
  *
  * In a cell without divergence u v is constant along a path. So a particle that has dx to go to a
  * face where the velocity is e moves v dx / e sideways, and takes dx log(e / u) / (e - u): one
  * logarithm and no exponential. Any other case stops the lane, and Pollock's general step in
- * pollock.pxi takes over. No lane's result depends on another's.
+ * pollock.pxd takes over. No lane's result depends on another's.
  */
-#if WIDTH == 4
-#define REAL nlk_real4
-#define BITS nlk_bits4
-#define GATHER(from, at) ((REAL){(from)[(at)[0]], (from)[(at)[1]], (from)[(at)[2]], (from)[(at)[3]]})
-#define PICK(mask, a, b) ((REAL)_mm256_blendv_pd((__m256d)(b), (__m256d)(a), (__m256d)(mask)))
-#define SIGNS(mask) ((uint64_t)_mm256_movemask_pd((__m256d)(mask)))
-#define MAX(a, b) ((REAL)_mm256_max_pd((__m256d)(a), (__m256d)(b)))
-#define MIN(a, b) ((REAL)_mm256_min_pd((__m256d)(a), (__m256d)(b)))
-#else
-#define REAL nlk_real2
-#define BITS nlk_bits2
-#define GATHER(from, at) ((REAL){(from)[(at)[0]], (from)[(at)[1]]})
-#define PICK(mask, a, b) ((REAL)(((mask) & (BITS)(a)) | (~(mask) & (BITS)(b))))
-#define SIGNS(mask) (((mask)[0] & 1) | ((mask)[1] & 2))
-#define MAX(a, b) PICK((BITS)((a) > (b)), a, b)
-#define MIN(a, b) PICK((BITS)((a) < (b)), a, b)
-#endif
-#define AT(array) (*(REAL *)((array) + k))
-#define MASK(array) (*(BITS *)((array) + k))
-#define KEEP(mask, a) ((REAL)((mask) & (BITS)(a)))
-#define DROP(mask, a) ((REAL)(~(mask) & (BITS)(a)))
-#define ABS(a) ((REAL)((BITS)(a) & UINT64_C(0x7fffffffffffffff)))
-
-TARGET static uint64_t NLK_JOIN(sweep, VARIANT)(nlk_lanes *restrict lanes, int count) {
-    const double *vx = lanes->vx, *vy = lanes->vy, *east = vx + lanes->ny, *north = vy + 1;
+TARGET static uint64_t OWN(sweep)(nlk_lanes *restrict lanes, int count) {
+    const double *vx = lanes->vx, *vy = lanes->vy, *east = vx + lanes->ny;
     const double ny = (double)lanes->ny, sx = lanes->to_cells_x, sy = lanes->to_cells_y;
     const REAL zero = {0}, one = zero + 1;
     const uint64_t mantissa = (UINT64_C(1) << 52) - 1;
@@ -37,7 +14,7 @@ TARGET static uint64_t NLK_JOIN(sweep, VARIANT)(nlk_lanes *restrict lanes, int c
     struct {
         double start[NLK_LANES], end[NLK_LANES], gap[NLK_LANES], side[NLK_LANES];
         double s[NLK_LANES], octaves[NLK_LANES], scale[NLK_LANES];
-        uint64_t along_x[NLK_LANES], plain[NLK_LANES];
+        FLAGS along_x[NLK_LANES / WIDTH], plain[NLK_LANES / WIDTH];
     } __attribute__((aligned(64))) w;
     uint64_t moved = 0;
 
@@ -47,20 +24,24 @@ TARGET static uint64_t NLK_JOIN(sweep, VARIANT)(nlk_lanes *restrict lanes, int c
         /* The face by which each particle leaves. */
         for (int k = begin; k < stop; k += WIDTH) {
             REAL u0 = GATHER(vx, lanes->west + k) * sx, u1 = GATHER(east, lanes->west + k) * sx;
-            REAL v0 = GATHER(vy, lanes->south + k) * sy, v1 = GATHER(north, lanes->south + k) * sy;
+            REAL v0, v1;
+            OWN(gather_pairs)(vy, lanes->south + k, &v0, &v1);
+            v0 *= sy, v1 *= sy;
             REAL x = AT(lanes->x), y = AT(lanes->y);
             REAL u = u0 * (1 - x) + u1 * x, v = v0 * (1 - y) + v1 * y;
-            BITS right = (BITS)(u > 0), up = (BITS)(v > 0);
+            FLAGS right = LESS(zero, u), up = LESS(zero, v);
             REAL ue = PICK(right, u1, u0), ve = PICK(up, v1, v0);
             REAL dx = KEEP(right, one) - x, dy = KEEP(up, one) - y;
-            BITS along_x = (BITS)(u * ue > 0) & (BITS)(ABS(v * dx) <= ABS(dy * ue));
+            /* u and ue have one sign. Their product might underflow. */
+            FLAGS open = LESS(zero, MIN(PICK(right, ue, -ue), ABS(u)));
+            FLAGS along_x = open & AT_MOST(ABS(v * dx), ABS(dy * ue));
             REAL end = PICK(along_x, ue, ve);
             AT(w.start) = PICK(along_x, u, v);
             AT(w.end) = end;
             AT(w.gap) = PICK(along_x, dx, dy);
             AT(w.side) = PICK(along_x, v, u);
-            MASK(w.along_x) = along_x;
-            MASK(w.plain) = (BITS)(ABS((u1 - u0) + (v1 - v0)) <= 1e-13 * ABS(end));
+            w.along_x[k / WIDTH] = along_x;
+            w.plain[k / WIDTH] = AT_MOST(ABS((u1 - u0) + (v1 - v0)), 1e-13 * ABS(end));
         }
 
         /* log(end / start) = octaves log 2 + 2 atanh(s), with |s| <= 1/5. */
@@ -75,8 +56,8 @@ TARGET static uint64_t NLK_JOIN(sweep, VARIANT)(nlk_lanes *restrict lanes, int c
             AT(w.s) = ((end - near) + nudge) / (end + near);
             AT(w.scale) = gap / ((end - start) + nudge);
             AT(w.side) *= gap / end;
-            MASK(w.plain) &= (BITS)(product > 1e-200) & (BITS)(product < 1e200) &
-                             (BITS)(ABS(gap) > 1e-12);
+            w.plain[k / WIDTH] &= LESS(SPLAT(1e-200), product) & LESS(product, SPLAT(1e200)) &
+                                  LESS(SPLAT(1e-12), ABS(gap));
         }
         for (int k = begin; k < stop; k += WIDTH) {
             /* A Chebyshev fit to 2 atanh(s) / s in s^2, good to 1e-16. */
@@ -88,28 +69,28 @@ TARGET static uint64_t NLK_JOIN(sweep, VARIANT)(nlk_lanes *restrict lanes, int c
             REAL time = (AT(w.octaves) * 0.6931471805599453 + s * (2 + z * (low + z4 * high))) *
                         AT(w.scale);
             if (lanes->porosity) time *= GATHER(lanes->porosity, lanes->west + k);
-            AT(lanes->until) = PICK(MASK(w.plain), AT(lanes->t) + time, -one);
+            AT(lanes->until) = PICK(w.plain[k / WIDTH], AT(lanes->t) + time, -one);
         }
 
         /* Move those that meet nothing on the way. */
         for (int k = begin; k < stop; k += WIDTH) {
-            BITS along_x = MASK(w.along_x), ahead = (BITS)(AT(w.gap) > 0);
+            FLAGS along_x = w.along_x[k / WIDTH], ahead = LESS(zero, AT(w.gap));
             REAL x = AT(lanes->x), y = AT(lanes->y), until = AT(lanes->until);
             REAL entry = DROP(ahead, one), step = 1 - 2 * entry;
             REAL other = MIN(MAX(PICK(along_x, y, x) + AT(w.side), zero), one);
             REAL di = KEEP(along_x, step), dj = DROP(along_x, step);
             REAL i = AT(lanes->i), j = AT(lanes->j);
-            BITS go = (BITS)(until >= 0) & (BITS)(until < AT(lanes->deadline)) &
-                      (BITS)(i + di >= AT(lanes->first)) & (BITS)(i + di <= AT(lanes->last)) &
-                      (BITS)(j + dj >= 0) & (BITS)(j + dj < ny);
+            FLAGS go = AT_MOST(zero, until) & LESS(until, AT(lanes->deadline)) &
+                       AT_MOST(AT(lanes->first), i + di) & AT_MOST(i + di, AT(lanes->last)) &
+                       AT_MOST(zero, j + dj) & LESS(j + dj, SPLAT(ny));
             AT(lanes->x) = PICK(go, PICK(along_x, entry, other), x);
             AT(lanes->y) = PICK(go, PICK(along_x, other, entry), y);
             AT(lanes->t) = PICK(go, until, AT(lanes->t));
             AT(lanes->i) = i += KEEP(go, di);
             AT(lanes->j) = j += KEEP(go, dj);
             REAL offset = i * ny + (j + 0x1p52); /* a whole number, in the low bits */
-            MASK(lanes->west) = (BITS)offset & mantissa;
-            MASK(lanes->south) = (BITS)(offset + i) & mantissa;
+            BITS_AT(lanes->west) = (BITS)offset & mantissa;
+            BITS_AT(lanes->south) = (BITS)(offset + i) & mantissa;
             moved |= SIGNS(go) << k;
         }
         for (int k = begin; k < stop; k++) {
@@ -120,19 +101,3 @@ TARGET static uint64_t NLK_JOIN(sweep, VARIANT)(nlk_lanes *restrict lanes, int c
     }
     return ~moved;
 }
-
-#undef REAL
-#undef BITS
-#undef GATHER
-#undef PICK
-#undef SIGNS
-#undef MAX
-#undef MIN
-#undef AT
-#undef MASK
-#undef KEEP
-#undef DROP
-#undef ABS
-#undef VARIANT
-#undef TARGET
-#undef WIDTH

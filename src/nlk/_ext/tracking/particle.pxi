@@ -1,6 +1,11 @@
 # The life of one particle: release, legs across cells, random jumps, what is recorded, its end.
 
-from libc.math cimport NAN, ceil, floor, sqrt
+from libc.math cimport INFINITY, NAN, ceil, fabs, floor, sqrt
+
+from nlk._ext.tracking.pollock cimport (
+    Leg, clamp, displacement, time_to_x_face, time_to_y_face, travel_time,
+)
+from nlk._ext.tracking.random_walk cimport normal_pair, open_stream, reflect, uniform
 
 # What one thread needs for all its particles.
 ctypedef struct Run:
@@ -14,11 +19,14 @@ ctypedef struct Run:
     int64_t patience, work
     int64_t next, stop  # what is left of this thread's helping from the queue
     int status
+    bint by_changes  # see tallies.pxi
+    int width  # of a vector
 
 ctypedef struct Particle:
     double x, y, t  # x and y within the cell
     Py_ssize_t i, j, tile, row
     Py_ssize_t next_time, below, above, zone  # planes below and above are the nearest unreached
+    Py_ssize_t bin  # in which the changes have it, or -1
     int64_t crossings  # since the last output or jump
     int64_t vertices
     int idle  # crossings in a row without moving
@@ -45,7 +53,7 @@ cdef inline void place(const Run* run, Particle* p, double x, double y) noexcept
 cdef void release(Run* run, Particle* p, const double* start, Py_ssize_t row) noexcept nogil:
     cdef Py_ssize_t k
     memset(p, 0, sizeof(Particle))
-    p.row = row
+    p.row, p.bin = row, -1
     place(run, p, in_cells(start[2 * row], run.field.dx), start[2 * row + 1] / run.field.dy)
     p.above = 1
     while run.planes[p.above] < column(run, p) + p.x:
@@ -83,42 +91,15 @@ cdef inline void begin_leg(const Run* run, const Particle* p, Leg* leg) noexcept
     leg.v_exit = v1 if leg.v > 0 else v0
 
 
-cdef inline void record(
-    Run* run, Particle* p, const Leg* leg, double i, double j, double elapsed,
-) noexcept nogil:
-    """Enter the next output time, which falls `elapsed` into a leg in cell (i, j)."""
-    cdef TrackOutput* out = &run.output
-    cdef Py_ssize_t k = p.next_time
-    cdef double x = i + clamp(leg.x + displacement(leg.u, leg.a, elapsed))
-    cdef int64_t quanta
-    if out.positions:
-        out.positions[2 * (k * run.n + p.row)] = x * run.field.dx
-        out.positions[2 * (k * run.n + p.row) + 1] = run.field.dy * (
-            j + clamp(leg.y + displacement(leg.v, leg.b, elapsed))
-        )
-    if out.counts:
-        out.counts[k * out.n_bins + <Py_ssize_t>min(x * run.to_bins, out.n_bins - 1.0)] += 1
-    if out.zones:
-        while x >= run.planes[p.zone + 1]:
-            p.zone += 1
-        while x < run.planes[p.zone]:
-            p.zone -= 1
-        out.zones[k * (run.options.n_planes + 1) + p.zone] += 1
-    if out.moments:
-        # Whole numbers add up to the same in any order, so on any number of threads and ranks.
-        quanta = <int64_t>(x * run.to_quanta + 0.5)
-        out.moments[4 * k] += 1
-        out.moments[4 * k + 1] += quanta
-        out.moments[4 * k + 2] += (quanta * quanta) >> 32
-        out.moments[4 * k + 3] += (quanta * quanta) & 0xffffffffLL
-    p.next_time += 1
-    p.crossings = 0
-    run.work += 1
-
-
 cdef inline void record_until(Run* run, Particle* p, const Leg* leg, double until) noexcept nogil:
+    """Enter the output times that fall in a leg."""
+    cdef double elapsed, x, y = 0
     while p.next_time < run.options.n_times and run.options.times[p.next_time] <= until:
-        record(run, p, leg, column(run, p), p.j, run.options.times[p.next_time] - p.t)
+        elapsed = run.options.times[p.next_time] - p.t
+        x = column(run, p) + clamp(leg.x + displacement(leg.u, leg.a, elapsed))
+        if run.output.positions:
+            y = p.j + clamp(leg.y + displacement(leg.v, leg.b, elapsed))
+        enter(run, p, &x, &y, 1)
 
 
 cdef inline void reach_planes(
@@ -156,6 +137,9 @@ cdef void finish(Run* run, Particle* p, Fate fate) noexcept nogil:
     cdef TrackOutput* out = &run.output
     cdef Py_ssize_t k
     p.done = True
+    leave_bin(run, p, p.next_time)
+    if p.next_time:  # a lane may have seen it inside a rounding error later than it leaves
+        p.t = max(p.t, run.options.times[p.next_time - 1])
     add_vertex(run, p)
     if out.path_length:
         out.path_length[p.row] = p.vertices

@@ -18,7 +18,7 @@ cdef bint signal_or_crew_stopped(void* context) noexcept nogil:
 
 cdef int serve(
     const Field* field, TrackOptions options, TrackOutput output, Queue* queue, Crew* crew,
-    Py_ssize_t thread,
+    Py_ssize_t thread, int width,
 ) noexcept nogil:
     """One thread's part, with tallies of its own. Thread 0, the caller's, also watches signals."""
     options.context = crew
@@ -28,7 +28,7 @@ cdef int serve(
         output.zones += thread * options.n_times * (options.n_planes + 1)
         output.moments += thread * options.n_times * 4
     __sync_fetch_and_add(&crew.working, 1)
-    cdef int status = work_through(field, &options, &output, queue)
+    cdef int status = work_through(field, &options, &output, queue, width)
     __sync_fetch_and_add(&crew.failures, status != TRACK_OK)
     __sync_fetch_and_add(&crew.working, -1)
     while thread == 0 and __sync_fetch_and_add(&crew.working, 0):
@@ -42,7 +42,7 @@ def track(
     double uniform_porosity, double dx, double dy, Py_ssize_t tiles,
     const double[:, ::1] start, const int64_t[::1] order, const double[::1] times,
     const double[::1] planes, double diffusion, double time_step, uint64_t seed, int64_t first_id,
-    bint backward, bint portable, int[::1] statuses, double[:, ::1] final, double[::1] exit_time,
+    bint backward, int width, int[::1] statuses, double[:, ::1] final, double[::1] exit_time,
     int8_t[::1] fate, double[:, ::1] arrivals, double[:, :, ::1] positions=None,
     double[:, :, ::1] path=None, int64_t[::1] path_length=None, double bin_width=0,
     int64_t[:, :, ::1] counts=None, int64_t[:, :, ::1] zones=None, int64_t[:, :, ::1] moments=None,
@@ -65,7 +65,7 @@ def track(
     options.times, options.n_times = &times[0], times.shape[0]
     options.diffusion, options.time_step = diffusion, time_step
     options.seed, options.first_id = seed, first_id
-    options.backward, options.portable = backward, portable
+    options.backward = backward
     output.final, output.exit_time, output.fate = &final[0, 0], &exit_time[0], &fate[0]
     if planes.shape[0]:
         options.planes, options.n_planes = &planes[0], planes.shape[0]
@@ -86,7 +86,7 @@ def track(
         statuses[0] = TRACK_BAD_ARGUMENT
         return
     with nogil, parallel(num_threads=threads):
-        statuses[threadid()] = serve(&field, options, output, &queue, &crew, threadid())
+        statuses[threadid()] = serve(&field, options, output, &queue, &crew, threadid(), width)
     if raised:
         raise raised[0]
 

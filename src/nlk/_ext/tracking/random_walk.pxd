@@ -1,6 +1,7 @@
 # Random numbers for diffusion. Each particle has a SplitMix64 stream, keyed by seed and identity.
 
 from libc.math cimport fabs, fmod, log, sqrt
+from libc.stdint cimport int64_t, uint64_t
 
 
 cdef inline uint64_t scramble(uint64_t z) noexcept nogil:

@@ -1,0 +1,84 @@
+# What is kept of a particle at the output times.
+#
+# A particle stays in a bin for many times. So in a large run `counts` holds, for the while, each
+# time's change from the time before, and is touched only when a particle moves to another bin.
+
+cdef extern from "lanes.h" nogil:
+    void nlk_add_moments(int64_t*, const double*, Py_ssize_t, double, int)
+    uint64_t nlk_moves(const double*, Py_ssize_t, double, int)
+    int __builtin_ctzll(uint64_t)
+
+
+cdef void counts_to_changes(const Run* run) noexcept nogil:
+    cdef Py_ssize_t size = run.output.n_bins, k
+    cdef int64_t* counts = run.output.counts
+    for k in range(run.options.n_times * size - 1, size - 1, -1):
+        counts[k] -= counts[k - size]
+
+
+cdef void changes_to_counts(const Run* run) noexcept nogil:
+    cdef Py_ssize_t size = run.output.n_bins, k
+    cdef int64_t* counts = run.output.counts
+    for k in range(size, run.options.n_times * size):
+        counts[k] += counts[k - size]
+
+
+cdef inline void leave_bin(Run* run, const Particle* p, Py_ssize_t time) noexcept nogil:
+    if p.bin >= 0 and time < run.options.n_times:
+        run.output.counts[time * run.output.n_bins + p.bin] -= 1
+
+
+cdef inline void count_bins(Run* run, Particle* p, const double* x, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t size = run.output.n_bins, k, here
+    cdef double scale = run.to_bins, last = size - 1.0
+    cdef int64_t* row = run.output.counts + p.next_time * size
+    cdef uint64_t due = ~(<uint64_t>0) >> (64 - n)
+    if run.by_changes:
+        due = nlk_moves(x, n, scale, run.width)
+    while due:
+        k = __builtin_ctzll(due)
+        due &= due - 1
+        here = <Py_ssize_t>min(x[k] * scale, last)
+        if here != p.bin:
+            row[k * size + here] += 1
+            if run.by_changes:
+                leave_bin(run, p, p.next_time + k)
+                p.bin = here
+
+
+cdef inline void count_zones(Run* run, Particle* p, const double* x, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t size = run.options.n_planes + 1, zone = p.zone, k
+    cdef const double* planes = run.planes
+    cdef int64_t* row = run.output.zones + p.next_time * size
+    if size == 1:
+        for k in range(n):
+            row[k] += 1
+        return
+    for k in range(n):
+        while x[k] >= planes[zone + 1]:
+            zone += 1
+        while x[k] < planes[zone]:
+            zone -= 1
+        row[k * size + zone] += 1
+    p.zone = zone
+
+
+cdef inline void enter(
+    Run* run, Particle* p, const double* x, const double* y, Py_ssize_t n,
+) noexcept nogil:
+    """Enter the places, in cells, at the next n output times: one, or a replay's."""
+    cdef double* position
+    cdef Py_ssize_t k
+    if run.output.positions:
+        for k in range(n):
+            position = run.output.positions + 2 * ((p.next_time + k) * run.n + p.row)
+            position[0], position[1] = x[k] * run.field.dx, y[k] * run.field.dy
+    if run.output.counts:
+        count_bins(run, p, x, n)
+    if run.output.zones:
+        count_zones(run, p, x, n)
+    if run.output.moments:
+        nlk_add_moments(run.output.moments + 4 * p.next_time, x, n, run.to_quanta, run.width)
+    p.next_time += n
+    p.crossings = 0
+    run.work += n
