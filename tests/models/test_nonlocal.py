@@ -36,7 +36,9 @@ def random_plume(rng):
     spread = np.sqrt(clock * (jumps**2 @ phi)) + horizon
     left = clock * (jumps @ phi) + spread * rng.standard_t(2, len(steps))
     width = rng.choice([0.3, 1.0, 1.0, 20.0, 7.5, 100.0, np.inf])
-    return LatticePlume(phi, weights, rng.normal(size=count), steps, left, width, rng.random() < 0.5)
+    return LatticePlume(
+        phi, weights, rng.normal(size=count), steps, left, width, rng.random() < 0.5
+    )
 
 
 def banded(plume, cells):

@@ -1,5 +1,6 @@
 """What the two spatial kernels share."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ def offsets(horizon: int) -> Any:
     return np.r_[-horizon:0, 1 : horizon + 1]
 
 
-def weight_names(horizon: int) -> list[str]:
-    return [f"phi_{j}" for j in (*range(-horizon, 0), *range(1, horizon + 1))]
+@lru_cache(maxsize=16)
+def weight_names(horizon: int) -> tuple[str, ...]:
+    return tuple(f"phi_{j}" for j in (*range(-horizon, 0), *range(1, horizon + 1)))
 
 
 def weights_of(values: Values, horizon: int) -> Array:

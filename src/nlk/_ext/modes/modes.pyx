@@ -8,6 +8,7 @@ plume has a similar width, each band with modes of its own. Lengths are in cells
 from libc.math cimport INFINITY, ceil, floor, isfinite, sqrt
 from libc.stdlib cimport calloc, free, malloc
 
+from nlk._ext.arrays cimport on_cache_line
 from nlk._ext.modes.spread cimport (
     Clock, Jumps, damping_limit, jumps_of, reach, turning_limit, variance,
 )
@@ -281,7 +282,7 @@ cdef int solve_band(Solve* s, Probe* probes, Py_ssize_t n) noexcept nogil:
     if not memory:
         return NO_MEMORY
     spectrum.count = <Py_ssize_t>modes
-    spectrum.blocks = memory + (64 - <size_t>memory % 64) // sizeof(double)
+    spectrum.blocks = on_cache_line(memory)
     spectrum.terms = spectrum.blocks + spectrum.count * NLK_PER_MODE
     spectrum.hops = spectrum.terms + spectrum.count * 2 * NLK_BATCH
     nlk_begin(spectrum, s.jumps.phi, s.jumps.horizon, damped, turning_limit(first))

@@ -40,22 +40,8 @@ typedef struct {
     double value, slope, by_exponent;
 } nlk_reading;
 
-#define VARIANT portable
-#define TARGET
-#define WIDTH 2
-#include "spectrum_loops.h"
-
-#ifdef NLK_AVX2
-#define VARIANT avx2
-#define TARGET NLK_AVX2
-#define WIDTH 4
-#include "spectrum_loops.h"
-
-#define VARIANT avx512
-#define TARGET NLK_AVX512
-#define WIDTH 8
-#include "spectrum_loops.h"
-#endif
+#define NLK_LOOPS "modes/spectrum_loops.h"
+#include "each_width.h"
 
 /* Start from a unit mass in cell 0. Modes at the top are dropped if -Re psi exceeds `damped` or
  * |psi|^2 exceeds `turned`. phi is (2 horizon,), for the jumps horizon to 1 and -1 to -horizon. */

@@ -1,11 +1,4 @@
 /* Included by spectrum.h once for each vector width. A vector holds neighbouring modes. */
-#define OWN(name) NLK_JOIN(name, VARIANT)
-#define PASTE_(a, b) a##b
-#define PASTE(a, b) PASTE_(a, b)
-#define REAL PASTE(nlk_real, WIDTH)
-#define BITS PASTE(nlk_bits, WIDTH)
-#define VECTOR(address) (*(REAL *)(address))
-#define UNROLL _Pragma("GCC unroll 16")
 #define COMPLEX OWN(complex)
 #define STATE OWN(state)
 #define BLOCK OWN(block)
@@ -36,36 +29,16 @@ TARGET NLK_INLINE COMPLEX OWN(mix)(double p, COMPLEX a, double q, COMPLEX b) {
     return (COMPLEX){p * a.re + q * b.re, p * a.im + q * b.im};
 }
 
-TARGET NLK_INLINE double OWN(total)(REAL a) {
-#if WIDTH == 8
-    return _mm512_reduce_add_pd((__m512d)a);
-#elif WIDTH == 4
-    return (a[0] + a[2]) + (a[1] + a[3]);
-#else
-    return a[0] + a[1];
-#endif
-}
-
 TARGET NLK_INLINE REAL OWN(counting_from)(double first) {
     static const double lanes[NLK_WIDEST] = {0, 1, 2, 3, 4, 5, 6, 7};
     return first + *(const REAL *)lanes;
 }
 
-/* exp(i pi x) for |x| < 2^51, from the Taylor series on [-pi / 2, pi / 2]. */
+/* exp(i pi x) */
 TARGET NLK_INLINE COMPLEX OWN(half_turns)(REAL x) {
-    REAL shifted = x + 0x1.8p52, angle = (x - (shifted - 0x1.8p52)) * 3.141592653589793;
-    REAL z = angle * angle, z2 = z * z, z4 = z2 * z2, z8 = z4 * z4;
-    REAL cosine = (-1. / 2 + z * (1. / 24)) + z2 * (-1. / 720 + z * (1. / 40320)) +
-                  z4 * ((-1. / 3628800 + z * (1. / 479001600)) +
-                        z2 * (-1. / 87178291200. + z * (1. / 20922789888000.))) +
-                  z8 * (-1. / 6402373705728000. + z * (1. / 2432902008176640000.));
-    REAL sine = (-1. / 6 + z * (1. / 120)) + z2 * (-1. / 5040 + z * (1. / 362880)) +
-                z4 * ((-1. / 39916800 + z * (1. / 6227020800.)) +
-                      z2 * (-1. / 1307674368000. + z * (1. / 355687428096000.))) +
-                z8 * (-1. / 121645100408832000. + z * (1. / 51090942171709440000.));
-    BITS sign = (BITS)shifted << 63;
-    return (COMPLEX){(REAL)((BITS)(1 + z * cosine) ^ sign),
-                     (REAL)((BITS)(angle + angle * z * sine) ^ sign)};
+    COMPLEX wave;
+    OWN(turn)(x / 2, &wave.re, &wave.im);
+    return wave;
 }
 
 /* exp(2 i a) - 1 from exp(i a), with all its digits at a small angle. */
@@ -160,7 +133,8 @@ TARGET static void OWN(advance)(nlk_spectrum *s, const double *weights, const do
         OWN(step_all)(s, weights, log_age, steps, 0);
     for (; s->count; s->count -= WIDTH) {
         const COMPLEX top = ((BLOCK *)s->blocks)[s->count / WIDTH - 1].before.mode;
-        if (OWN(total)(top.re * top.re + top.im * top.im) * s->period * s->period > 1e-32) break;
+        const double square = OWN(lane_sum)(top.re * top.re + top.im * top.im);
+        if (square * s->period * s->period > 1e-32) break;
     }
 }
 
@@ -183,19 +157,20 @@ TARGET NLK_INLINE void OWN(sum_all)(const nlk_spectrum *s, nlk_reading *r, ptrdi
     const double earlier = r->earlier, later = 1 - earlier;
     const double seed_earlier = r->seed * earlier, seed_later = r->seed * later;
     const nlk_stencil v = r->of_value, g = r->of_slope;
-    const COMPLEX onward = {r->onward[0] - (REAL){0}, r->onward[1] - (REAL){0}};
+    const COMPLEX onward = {SPLAT(r->onward[0]), SPLAT(r->onward[1])};
     COMPLEX wave = {VECTOR(r->waves), VECTOR(r->waves + WIDTH)};
     REAL sums[4] = {{0}}, by_exponent = {0};
     double *re = s->terms + 2 * row * s->pitch, *im = re + s->pitch;
     for (const BLOCK *b = (BLOCK *)s->blocks, *end = b + s->count / WIDTH; b < end; b++) {
-        const COMPLEX term = OWN(times)(wave, OWN(mix)(earlier, b->before.mode, later, b->now.mode));
+        const COMPLEX mode = OWN(mix)(earlier, b->before.mode, later, b->now.mode);
+        const COMPLEX term = OWN(times)(wave, mode);
         UNROLL for (int q = 0; q < 4; q++) sums[q] += (q < 2 ? term.re : term.im) * b->taps[q];
         if (tangents) {
             const COMPLEX seen =
                 OWN(times)(wave, (COMPLEX){v.even[0] * b->taps[0] + v.even[1] * b->taps[1],
                                            v.odd[0] * b->taps[2] + v.odd[1] * b->taps[3]});
-            const COMPLEX part =
-                OWN(times)(seen, OWN(mix)(seed_earlier, b->before.by_psi, seed_later, b->now.by_psi));
+            const COMPLEX part = OWN(times)(
+                seen, OWN(mix)(seed_earlier, b->before.by_psi, seed_later, b->now.by_psi));
             const COMPLEX aged =
                 OWN(mix)(seed_earlier, b->before.by_exponent, seed_later, b->now.by_exponent);
             by_exponent += OWN(times)(seen, aged).re;
@@ -204,11 +179,11 @@ TARGET NLK_INLINE void OWN(sum_all)(const nlk_spectrum *s, nlk_reading *r, ptrdi
         }
         wave = OWN(times)(wave, onward);
     }
-    r->value = OWN(total)((v.even[0] * sums[0] + v.even[1] * sums[1]) -
-                          (v.odd[0] * sums[2] + v.odd[1] * sums[3]));
-    r->slope = OWN(total)((g.even[0] * sums[0] + g.even[1] * sums[1]) -
-                          (g.odd[0] * sums[2] + g.odd[1] * sums[3]));
-    if (tangents) r->by_exponent = OWN(total)(by_exponent);
+    r->value = OWN(lane_sum)((v.even[0] * sums[0] + v.even[1] * sums[1]) -
+                             (v.odd[0] * sums[2] + v.odd[1] * sums[3]));
+    r->slope = OWN(lane_sum)((g.even[0] * sums[0] + g.even[1] * sums[1]) -
+                             (g.odd[0] * sums[2] + g.odd[1] * sums[3]));
+    if (tangents) r->by_exponent = OWN(lane_sum)(by_exponent);
 }
 
 TARGET static void OWN(read)(const nlk_spectrum *s, nlk_reading *r, ptrdiff_t row) {
@@ -240,17 +215,3 @@ TARGET static void OWN(project)(const nlk_spectrum *s, ptrdiff_t count, ptrdiff_
     for (int part = 0; part < 2 * NLK_BATCH; part++)
         memset(s->terms + part * pitch, 0, count * sizeof(double));
 }
-
-#undef OWN
-#undef PASTE_
-#undef PASTE
-#undef REAL
-#undef BITS
-#undef VECTOR
-#undef UNROLL
-#undef COMPLEX
-#undef STATE
-#undef BLOCK
-#undef VARIANT
-#undef TARGET
-#undef WIDTH
