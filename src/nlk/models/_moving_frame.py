@@ -16,6 +16,8 @@ from nlk.models._spans import Spans, Steps, remembered
 
 # Maps seeds to the gradient by the parameters, and to seeds times the slope by position.
 Reading = tuple[Array, Callable[[Array], tuple[Values, Array]]]
+# Functions that give a reading, and the rows of `read_tangents` for some names.
+Probe = tuple[Callable[[], Array], Callable[[Sequence[str]], Array]]
 
 _INSTANT = 1e-4  # the flux is the change of the mass beyond a station over this share of the age
 
@@ -107,10 +109,11 @@ class MovingFrameModel(Model):
         mass = factor * (reading if end is None else reading[end] - reading[: len(end)])
 
         def pullback(seeds: Array) -> Values:
-            weighted = by_reading = seeds * factor
+            by_reading: Array = seeds * factor
             if end is not None:
-                by_reading = np.bincount(end, weighted, len(spans))
-                by_reading[: len(end)] -= weighted
+                by_end: Array = np.bincount(end, by_reading, len(spans))
+                by_end[: len(end)] -= by_reading
+                by_reading = by_end
             gradient, by_position = back(by_reading)
             direct = seeds @ mass / values["v"] if end is None else 0.0
             gradient["v"] = direct - by_position @ spans.age
@@ -142,9 +145,32 @@ class MovingFrameModel(Model):
         return rows
 
 
-def pulled_back(rows: Array, names: Sequence[str], seeds: Array) -> tuple[Values, Array]:
-    """A reading's pullback, from the rows of `read_tangents`."""
-    return dict(zip(names, (rows[2:] @ seeds).tolist(), strict=True)), rows[1] * seeds
+@dataclass(frozen=True)
+class TangentModel(MovingFrameModel):
+    """A model whose tangents are so cheap that they serve as its pullback too."""
+
+    @property
+    @abstractmethod
+    def own_names(self) -> Sequence[str]:
+        """Of all parameters but `v` and `decay`."""
+
+    @abstractmethod
+    def probe(self, values: Values, age: Array, position: Array, width: float) -> Probe:
+        """Do the work that a reading and its tangents share."""
+
+    def read(self, values: Values, age: Array, position: Array, width: float) -> Reading:
+        reading, tangents = self.probe(values, age, position, width)
+
+        def back(seeds: Array) -> tuple[Values, Array]:
+            rows = tangents(names := self.own_names)
+            return dict(zip(names, (rows[2:] @ seeds).tolist(), strict=True)), rows[1] * seeds
+
+        return reading(), back
+
+    def read_tangents(
+        self, values: Values, age: Array, position: Array, width: float, names: Sequence[str]
+    ) -> Array:
+        return self.probe(values, age, position, width)[1](names)
 
 
 def _instants(query: Query) -> Spans:

@@ -5,7 +5,7 @@ latest are remembered.
 """
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
@@ -118,14 +118,15 @@ class Steps:
         return shares
 
 
-Plan = TypeVar("Plan", Spans, Steps)
+Plan = TypeVar("Plan", bound=Sized)
 _latest: deque[tuple[tuple[Any, ...], Any]] = deque(maxlen=32)
 
 
 def remembered(query: Query, settings: tuple[Any, ...], make: Callable[[], Plan]) -> Plan:
     """What `make` returns, which must depend on nothing but the query and the settings."""
-    places = (np.asarray(array, float).tobytes() for array in (query.age, query.distance))
-    key, known = (query.flux, query.width, *settings, *places), list(_latest)
+    places = [np.asarray(array, float).tobytes() for array in (query.age, query.distance)]
+    key: tuple[Any, ...] = (query.flux, query.width, settings, places)
+    known = list(_latest)  # a copy, which another thread cannot change
     for other, plan in known:
         if other == key:
             return plan

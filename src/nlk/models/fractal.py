@@ -1,6 +1,6 @@
 """Dispersion that grows or fades as a power of age: the paper's fractal-derivative rival."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,13 +9,11 @@ from scipy.special import ndtr
 
 from nlk._checks import Array
 from nlk.models._base import Model, Parameter, Penalty, Scales, Values, dispersion_parameter
-from nlk.models._moving_frame import MovingFrameModel, Reading, pulled_back
-
-_NAMES = ("D", "p")
+from nlk.models._moving_frame import Probe, TangentModel
 
 
 @dataclass(frozen=True)
-class Fractal(MovingFrameModel):
+class Fractal(TangentModel):
     """dc/dt = D (t / reference_time)^p d2c/dx2 - v dc/dx, whose plume is exactly Gaussian."""
 
     options = ("reference_time",)
@@ -37,19 +35,11 @@ class Fractal(MovingFrameModel):
         power = values["p"] + 1
         return 2 * values["D"] * self.reference_time * (age / self.reference_time) ** power / power
 
-    def read(self, values: Values, age: Array, position: Array, width: float) -> Reading:
-        reading, tangents = self._read(values, age, position, width)
-        return reading, lambda seeds: pulled_back(tangents(_NAMES), _NAMES, seeds)
+    @property
+    def own_names(self) -> Sequence[str]:
+        return ("D", "p")
 
-    def read_tangents(
-        self, values: Values, age: Array, position: Array, width: float, names: Sequence[str]
-    ) -> Array:
-        return self._read(values, age, position, width)[1](names)
-
-    def _read(
-        self, values: Values, age: Array, position: Array, width: float
-    ) -> tuple[Array, Callable[[Sequence[str]], Array]]:
-        """The reading, and the function that gives `read_tangents`."""
+    def probe(self, values: Values, age: Array, position: Array, width: float) -> Probe:
         power = values["p"] + 1
         log_age = np.log(np.maximum(age / self.reference_time, 1e-12))
         # Lengths are in standard deviations, of which a unit of x holds `zoom`.
@@ -75,7 +65,7 @@ class Fractal(MovingFrameModel):
             log_sigma_by = {"D": 0.5 / values["D"], "p": (log_age - 1 / power) / 2}
             return np.array([reading, slope, *(by_log_sigma * log_sigma_by[k] for k in names)])
 
-        return reading, tangents
+        return lambda: reading, tangents
 
 
 def time_exponent() -> Parameter:

@@ -19,7 +19,7 @@ from nlk._checks import Array
 from nlk._ext.growing import Plume
 from nlk.models import _jumps
 from nlk.models._base import Model, Parameter, Penalty, Refinement, Scales, Unresolvable, Values
-from nlk.models._moving_frame import MovingFrameModel, Reading, pulled_back
+from nlk.models._moving_frame import Probe, TangentModel
 from nlk.models.fractal import Fractal, spread_of, time_exponent
 
 _EARLIEST, _STEP = 1e-3, 0.08  # laws are tabulated at operational times _EARLIEST sinh(m _STEP)
@@ -29,7 +29,7 @@ _TOO_MANY = "the growing kernel makes too many jumps by these times to resolve"
 
 
 @dataclass(frozen=True)
-class Growing(MovingFrameModel):
+class Growing(TangentModel):
     """`horizon` weights on each side, `subcells` lattice points a weight, a source `spacing` long.
 
     With gamma = 0 and delta = horizon spacing it is the paper's model, exact in time.
@@ -97,21 +97,11 @@ class Growing(MovingFrameModel):
         lengths = -_jumps.offsets(self.horizon) * values["delta"] / self.horizon
         return lengths, _jumps.weights_of(values, self.horizon)
 
-    def read(self, values: Values, age: Array, position: Array, width: float) -> Reading:
-        plume, tangents = self._plume(values, age, position, width)
-        plume.read(reading := np.empty(len(age)))
-        names = ["p", "gamma", "delta", *_jumps.weight_names(self.horizon)]
-        return reading, lambda seeds: pulled_back(tangents(names), names, seeds)
+    @property
+    def own_names(self) -> Sequence[str]:
+        return ("p", "gamma", "delta", *_jumps.weight_names(self.horizon))
 
-    def read_tangents(
-        self, values: Values, age: Array, position: Array, width: float, names: Sequence[str]
-    ) -> Array:
-        return self._plume(values, age, position, width)[1](names)
-
-    def _plume(
-        self, values: Values, age: Array, position: Array, width: float
-    ) -> tuple[Plume, Callable[[Sequence[str]], Array]]:
-        """The laws at these ages, and the function that gives `read_tangents`."""
+    def probe(self, values: Values, age: Array, position: Array, width: float) -> Probe:
         log_age = np.log(np.maximum(age / self.reference_time, 1e-9))
         clock = np.exp((values["p"] + 1) * log_age) / (_EARLIEST * _BIAS)
         node = np.arcsinh(clock) / _STEP + 0.5
@@ -128,6 +118,10 @@ class Growing(MovingFrameModel):
         except OverflowError:
             raise Unresolvable(_TOO_MANY) from None
 
+        def reading() -> Array:
+            plume.read(readings := np.empty(len(age)))
+            return readings
+
         def tangents(names: Sequence[str]) -> Array:
             rows = np.empty((4 + len(names), len(age)))
             plume.differentiate(changes(names), rows)
@@ -142,7 +136,7 @@ class Growing(MovingFrameModel):
             rows[2:4] = rows[:2]
             return rows[2:]
 
-        return plume, tangents
+        return reading, tangents
 
     def _lattice_rates(self, values: Values) -> tuple[Array, Callable[[Sequence[str]], Array]]:
         """Expected jumps in unit operational time, by -J to J lattice points; their derivatives."""
