@@ -6,12 +6,12 @@ import pytest
 from rivals import LapackModel
 
 import nlk
-from nlk.fitting._data import prepare
-from nlk.fitting._model_ladder import Learner
-from nlk.fitting._optimiser import search
 from nlk.fitting._options import Options
+from nlk.fitting.data.samples import prepare
+from nlk.fitting.optimiser.descent import search
+from nlk.fitting.optimiser.model_ladder import Learner
 from nlk.kernels import solve_lattice
-from nlk.studies.paper import _experiments as paper
+from nlk.studies.paper import _case as paper
 
 T = 0.1 * np.arange(1, 721)
 CELLS, SOURCE = (
@@ -36,11 +36,10 @@ def training():
 @pytest.fixture(scope="module")
 def problem(training):
     """The paper's loss, as `nlk.fit` sets it up, and the first of its starting points."""
-    options = Options.checked(**OPTIONS)
-    data = prepare(training, options)
-    learner = Learner(data.training, data.experiment, options)
-    model, parent = learner._model("nonlocal", final=True)
-    problem = learner._problem(model, final=True)
+    options = Options.checked(OPTIONS)
+    learner = Learner(prepare(training, options), options)
+    model, parent = learner._model("nonlocal", options), learner.climb_to("nonlocal")
+    problem = learner._problem(model, options)
     return problem, problem.coordinates.encode(
         {**parent.values, **model.starts(parent.model, parent.values)[0]}
     )
