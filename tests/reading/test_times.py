@@ -160,6 +160,12 @@ def test_a_range_of_ages_gives_its_middle(times, title, rows):
     assert_array_equal(times(title, rows), [7.5, 30])
 
 
+def test_intervals_among_spaces(times):
+    rows = "2024-03-05 08:00 2024-03-05 08:30|2024-03-05 08:30 2024-03-05 09:00"
+    assert_array_equal(times("start_time end_time", rows, " "), [900, 2700])
+    assert_array_equal(times("Time", "08:00 - 08:30|08:30 - 09:00", " "), [900, 2700])
+
+
 def test_short_intervals_are_no_offsets(times):
     assert_array_equal(times("Time", "08:00-08:30|08:30-09:00", origin="8:00"), [900, 2700])
 

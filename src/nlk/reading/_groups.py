@@ -9,6 +9,7 @@ from nlk._checks import Array, is_number
 from nlk.errors import InputError
 from nlk.reading._cells import as_label, is_quantity, is_word, shown, tidy
 from nlk.reading._samples import Source
+from nlk.reading._shape import refuse_slipped_labels
 from nlk.reading._table import Table
 from nlk.reading._titles import Heading, key
 
@@ -28,6 +29,7 @@ def select(table: Table, where: list[tuple[Any, Any]]) -> tuple[Table, list[str]
         wanted.setdefault(table.find(name), []).append(value)
     keep, notes = np.ones(len(table.rows), bool), []
     for heading, values in wanted.items():
+        refuse_slipped_labels(table, heading)
         texts = _labels(table, heading, fill="" not in map(tidy, values))
         distinct = list(dict.fromkeys(texts))
         chosen = set()

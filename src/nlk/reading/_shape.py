@@ -7,7 +7,7 @@ import numpy as np
 from nlk.errors import InputError
 from nlk.reading._cells import is_value, is_word, tidy
 from nlk.reading._table import Table, is_header
-from nlk.reading._titles import NOTES
+from nlk.reading._titles import NOTES, Heading
 
 _CAUSES = {"commas": "unquoted decimal commas", "spaces": "an empty cell, or spaces within one"}
 
@@ -62,6 +62,20 @@ def refuse_slips(table: Table, keep: Any) -> None:
                 f"line {table.lines[row]} has {len(cells)} cells, which do not fit the columns; "
                 f"the cause may be {_CAUSES[separator]}. Save the table with semicolons or tabs"
             )
+
+
+def refuse_slipped_labels(table: Table, heading: Heading) -> None:
+    """Among spaces, a label is sure of its column only if no cell before it can be missing."""
+    if table.sheet.separator != "spaces":
+        return
+    data = np.array([sum(map(is_value, row)) > 1 for row in table.rows]) & ~table.rows.comments()
+    refuse_slips(table, data)
+    lengths = table.rows.lengths()[data]
+    if heading.index > table.values_end and (odd := lengths != lengths[:1]).any():
+        raise InputError(
+            f"line {table.lines[data][odd][0]} has another number of cells than the first, so "
+            f"{heading} may have slipped; save the table with semicolons or tabs"
+        )
 
 
 def _numbers_its_rows(table: Table) -> bool:

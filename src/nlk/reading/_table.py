@@ -160,6 +160,10 @@ def locate(sheet: Sheet, least: int = 2) -> Table:
     above = [k for k in range(first) if _score(rows[k]) or len(_titles(rows[k]) & usual) >= least]
     if later and not any(_score(rows[k]) for k in above):
         above, first = later[:1], later[0] + 1
+    if sheet.separator == "spaces":  # the words of a caption can pass for titles
+        gap = max((k for k in range(first) if not rows[k]), default=0)
+        if any(k > gap and _rank(rows[k], usual)[2] for k in above):
+            above = [k for k in above if k >= gap]
     header = max(above, key=lambda k: (_rank(rows[k], usual), k), default=None)
 
     width = max(map(len, rows[header or 0 : first + 200]))
@@ -210,8 +214,9 @@ def _aligned(block: list[Row], data: Row, values_end: int, line: int) -> tuple[l
     for k in range(1, min(len(data), len(titles) + 1)):
         date, clock = matches[k - 1 : k + 1]
         if date and clock and not date["first"] and not clock["date"]:
-            title = Heading(k, "".join(titles[k : k + 1]))
-            if not (title.fit("t") or title.has("clock hour hh utc")):
+            left, title = (Heading(j, "".join(titles[j : j + 1])) for j in (k - 1, k))
+            timed = title.fit("t") or title.has("clock hour hh utc")
+            if not (timed and left.has("date datum day fecha yyyy yy")):
                 titles.insert(k, "")  # one title serves a date and its clock time
     extra = [Heading(0, title) for title in titles[values_end:]]
     labelled = len(titles) == len(data) and not any(map(is_value, data[values_end:]))
