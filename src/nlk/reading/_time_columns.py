@@ -167,7 +167,7 @@ class TimeFinder:
 
     def _interval(self, start: Heading, end: Heading, others: list[Heading]) -> TimeColumns:
         first = self._completed(start, [h for h in others if not h.has(ENDS)])
-        last = self._completed(end, [h for h in others if h.has(ENDS)])
+        last = self._completed(end, [h for h in others if h.has(ENDS) or not h.text])
         return TimeColumns(first, last)
 
     def _completed(self, heading: Heading, others: list[Heading]) -> tuple[Heading, ...]:
