@@ -65,6 +65,13 @@ def test_a_small_file_of_format_1_cannot_ask_for_gigabytes(layout, old_model):
         nlk.load_model(old_model)
 
 
+def test_nor_can_its_settings(released):
+    with h5py.File(released("../growing.h5", "old.h5"), "a") as file:
+        file["predictor/settings"].attrs["subcells"] = "900000000"
+    with pytest.raises(nlk.InputError, match="damaged: no fit has subcells"):
+        nlk.load_model("old.h5")
+
+
 def test_a_compressed_file_of_format_1_opens(old_model):
     expected = nlk.load_model(old_model).predicted
     with h5py.File(old_model, "a") as file:

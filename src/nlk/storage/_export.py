@@ -17,7 +17,7 @@ from nlk.storage._formats import csv_text
 
 _DESCRIPTOR = re.compile(r"(?:/dev|/proc/(\d+)(?:/task/\d+)?)/fd/(\d+)")
 _MOST_LINKS = 40
-_HEADERS = {"predict": b"x,t,c,lower,upper\n", "read": b"x,t,c"}
+_HEADER, _BAND_HEADER = b"x,t,c", b"x,t,c,lower,upper\n"
 
 
 def is_stream(path: PathLike) -> bool:
@@ -73,11 +73,11 @@ def _check_author(path: PathLike, command: str, content: bytes | None) -> None:
 def _is_unmarked_output(file: Path, command: str, content: bytes | None) -> bool:
     """Judge a copy, or a file of format 1, by its content alone."""
     with open(file, "rb") as old:
-        if old.read(len(_HEADERS[command])) != _HEADERS[command]:
+        if not (header := old.read(len(_BAND_HEADER))).startswith(_HEADER):
             return False
-    if command == "predict":
+    if command == "predict" and header == _BAND_HEADER:
         return _format_1.is_prediction(file.read_bytes().decode(errors="replace"))
-    # A user's own table can look just like a tidy one, so only an equal table may replace it.
+    # A user's own table can look just like one of x, t and c, so only its equal replaces it.
     return content is None or content == file.read_bytes()
 
 

@@ -124,11 +124,7 @@ def _tables(path: Path) -> dict[str, dict[str, Any]]:
         table["split"] = np.where(fit["train"], "train", "test")
         return {"fit": {**table, "censored": censored.astype(int)} if censored.any() else table}
     if path.name == "moments.csv":
-        from nlk.transport import Plume
-
-        plume = Plume(**_tree(path.parent, "run", "plume"))
-        table = {"t": plume.times, "inside": plume.inside, "mean": plume.mean, "msd": plume.msd}
-        return {"simulate": table}
+        return {"simulate": _moments(_tree(path.parent, "run", "plume"))}
     kind = {"curves.csv": "resident", "flux.csv": "flux"}[path.name]
     curves = _tree(path.parent, "run", "curves")[kind]
     x, t, c = curves["x"], curves["t"], curves["c"]
@@ -138,6 +134,19 @@ def _tables(path: Path) -> dict[str, dict[str, Any]]:
         "simulate": {"x": x, "t": t, "c": c},
         "paper": {"x": x[rows], "t": t[rows].round(10), "c": c[rows]},
     }
+
+
+def _moments(plume: dict[str, Any]) -> dict[str, Any]:
+    """In format 1's own arithmetic, which must not follow `Plume`: the last digit counts."""
+    sums, quantum = plume["moments"], plume["length"] / 2**31
+    spread = [
+        (n * ((high << 32) + low) - total**2) / n**2 if n else np.nan
+        for n, total, high, low in sums.tolist()
+    ]
+    inside = sums[:, 0]
+    mean = sums[:, 1] / np.where(inside, inside, np.nan) * quantum
+    msd = np.array(spread) * quantum**2
+    return {"t": plume["times"], "inside": inside, "mean": mean, "msd": msd}
 
 
 def _tree(folder: Path, kind: str, only: str | None = None) -> dict[str, Any]:

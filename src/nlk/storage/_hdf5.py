@@ -19,6 +19,7 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _HEAP = b"GCOL\x01"
 _ROOT_ATTRIBUTES = ("nlk_kind", "format_version", "nlk_version")
 _MOST_COMPRESSION = 50  # nlk compresses nothing, but a user may have repacked a format-1 file
+_LARGEST_COUNT = 2000
 _CHANGED = "it does not match its checksum, so it has changed since nlk wrote it"
 
 
@@ -44,7 +45,10 @@ def load(path: PathLike, kind: str, only: str | None = None) -> dict[str, Any]:
     with open_stored(path, kind) as stored:
         if only is not None and only not in stored.root:
             raise InputError(f"{path} holds no {only}")
-        return stored.read(only)
+        tree = stored.read(only)
+        if stored.version == 1 and kind == "model" and only is None:
+            _check_counts(tree["predictor"].get("settings", {}))
+        return tree
 
 
 @contextmanager
@@ -190,6 +194,15 @@ def _check_heaps(file: IO[bytes]) -> None:
                 if not 16 <= step <= end - at:
                     raise _DamageError("its table of strings is broken")
                 at += step
+
+
+def _check_counts(settings: dict[str, Any]) -> None:
+    """A model sizes its arrays by these settings, and in format 1 nothing vouches for them."""
+    for name, value in settings.items():
+        if isinstance(value, dict):  # of a model inside this one
+            _check_counts(value)
+        elif name in ("horizon", "subcells", "slower", "faster") and abs(value) > _LARGEST_COUNT:
+            raise _DamageError(f"no fit has {name} = {value}")
 
 
 def _read_group(group: Any, file_size: int) -> dict[str, Any]:
