@@ -11,11 +11,20 @@ if TYPE_CHECKING:
     from nlk import kernels, media
     from nlk.curves import Curves, Setting
     from nlk.errors import ConvergenceError, InputError, NlkError, NlkWarning
-    from nlk.fitting import Comparison, FitResult, compare, fit, load_model
-    from nlk.fitting._compare import DEFAULT_MODELS
+    from nlk.fitting import (
+        DEFAULT_MODELS,
+        MODELS,
+        Band,
+        Comparison,
+        Estimate,
+        FitResult,
+        compare,
+        fit,
+        load_model,
+        predict,
+    )
     from nlk.flow import Flow, solve_darcy
     from nlk.kernels import get_include
-    from nlk.models import NAMES as MODELS
     from nlk.parallel import spread, world
     from nlk.reading import read_array, read_curves
     from nlk.simulation import Run, load_run, simulate
@@ -24,24 +33,34 @@ if TYPE_CHECKING:
 _HOMES = {
     "curves": ("Curves", "Setting"),
     "errors": ("ConvergenceError", "InputError", "NlkError", "NlkWarning"),
-    "fitting": ("Comparison", "FitResult", "compare", "fit", "load_model"),
-    "fitting._compare": ("DEFAULT_MODELS",),
+    "fitting": (
+        "DEFAULT_MODELS",
+        "MODELS",
+        "Band",
+        "Comparison",
+        "Estimate",
+        "FitResult",
+        "compare",
+        "fit",
+        "load_model",
+        "predict",
+    ),
     "flow": ("Flow", "solve_darcy"),
     "kernels": ("get_include",),
-    "models": ("MODELS",),
     "parallel": ("spread", "world"),
     "reading": ("read_array", "read_curves"),
     "simulation": ("Run", "load_run", "simulate"),
     "transport": ("Injection", "Paths", "Plume", "Status", "pathlines", "release", "track"),
 }
-_AT_HOME = {"MODELS": "NAMES"}
 
 __all__ = [
     "DEFAULT_MODELS",
     "MODELS",
+    "Band",
     "Comparison",
     "ConvergenceError",
     "Curves",
+    "Estimate",
     "FitResult",
     "Flow",
     "Injection",
@@ -61,6 +80,7 @@ __all__ = [
     "load_run",
     "media",
     "pathlines",
+    "predict",
     "read_array",
     "read_curves",
     "release",
@@ -76,7 +96,7 @@ if not TYPE_CHECKING:  # or a type checker would accept any name
     def __getattr__(name: str) -> object:
         for home, names in _HOMES.items():
             if name in names:
-                globals()[name] = getattr(import_module(f"nlk.{home}"), _AT_HOME.get(name, name))
+                globals()[name] = getattr(import_module(f"nlk.{home}"), name)
                 return globals()[name]
         if name.isidentifier() and not name.startswith("__"):
             try:

@@ -1,7 +1,7 @@
 """How the solute enters. Every source is a sum of responses to impulses, each with its own age."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy import fft
 
 from nlk._checks import Array, finite, one_of, positive
 from nlk.errors import InputError
-from nlk.models._base import Model, Pullback, Query, Values, accumulate
+from nlk.models._base import Model, Pullback, Query, Values
 
 KINDS = ("impulse", "step", "pulse", "flush", "inlet")
 _MOST_INLET_STEPS = 2e6
@@ -50,17 +50,22 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Inlet:
-    """A measured curve as a source: linear between samples, and level after the last."""
+    """A measured curve as a source: level after the last sample.
+
+    Between samples it is linear, or if `smooth` a cubic that does not overshoot them. Straight
+    lines between sparse samples would widen the curve, and so take away from the fitted D.
+    """
 
     t: Array
     c: Array
+    smooth: bool = False
 
     @classmethod
     def from_samples(cls, t: Array, c: Array) -> Self:
         times, index = np.unique(t, return_inverse=True)
         if len(times) < 2:
             raise InputError("the curve at the inlet needs at least two distinct times")
-        return cls(times, np.bincount(index, c) / np.bincount(index))
+        return cls(times, np.bincount(index, c) / np.bincount(index), True)
 
     @property
     def step(self) -> float:
@@ -71,85 +76,163 @@ class Inlet:
     def means(self, count: int) -> Array:
         """The exact mean over each of the first `count` steps."""
         edges = self.t[0] + self.step * np.arange(count + 1)
+        if self.smooth:
+            from scipy.interpolate import PchipInterpolator
+
+            inside = np.minimum(edges, self.t[-1])
+            areas = PchipInterpolator(self.t, self.c).antiderivative()(inside)
+            return np.diff(areas + (edges - inside) * self.c[-1]) / self.step
         knots = np.union1d(edges, self.t)
         heights = np.interp(knots, self.t, self.c)
         areas = np.r_[0, np.cumsum(np.diff(knots) * (heights[:-1] + heights[1:]) / 2)]
         return np.diff(areas[np.searchsorted(knots, edges)]) / self.step
 
 
-def unit_response(
-    source: Source, model: Model, values: Values, query: Query, by_duration: bool
-) -> tuple[Array, Pullback]:
+class Release:
     """The response to an impulse of area 1, or to a step, pulse or flush of height 1.
 
-    The derivative by a pulse's duration costs a further solve, and is made only `by_duration`.
+    The derivative by a pulse's duration costs a further solve, so a pullback makes it only
+    `by_duration`.
     """
-    age = query.age
-    if source.kind in ("impulse", "step"):
-        return _after_release(model, values, query, age, source.kind == "step")
-    if source.kind == "pulse":
-        end = age - values["duration"]
-        both = query.at(np.tile(query.distance, 2), np.r_[age, end])
-        steps, pull_steps = _after_release(model, values, both, both.age, True)
 
-        def pull_pulse(seeds: Array) -> Values:
-            gradient = pull_steps(np.r_[seeds, -seeds])
-            if by_duration and (rows := _released(end)).any():
-                closing = model.step_slope(values, query.at(query.distance[rows], end[rows]))
-                gradient["duration"] = seeds[rows] @ closing
+    def __init__(self, kind: str, query: Query, duration: float, by_duration: bool) -> None:
+        self.kind, self.query, self.by_duration = kind, query, by_duration
+        ages = np.r_[query.age, query.age - duration] if kind == "pulse" else query.age
+        self.begun = ages > 1e-12 * np.abs(ages).max(initial=0)
+        distance = np.resize(query.distance, len(ages))[self.begun]
+        self.asked = query.at(distance, ages[self.begun], cumulative=kind != "impulse")
+
+    def respond(self, model: Model, values: Values) -> tuple[Array, Pullback]:
+        """The response, and the map that gives its gradient."""
+        response, pull = self._ask(model, values)
+        response = self._combine(response)
+        if self.kind == "flush":
+            elapsed, survival = self._survival(values)
+            left = survival * (1 - response)
+            return left, lambda seeds: {
+                **pull(-(seeds * survival)[self.begun]),
+                "decay": -(seeds * elapsed) @ left,
+            }
+
+        def pullback(seeds: Array) -> Values:
+            gradient = pull((np.r_[seeds, -seeds] if self.kind == "pulse" else seeds)[self.begun])
+            if self.kind == "pulse" and self.by_duration:
+                gradient["duration"] = seeds @ self._closing(model, values)
             return gradient
 
-        return steps[: len(age)] - steps[len(age) :], pull_pulse
+        return response, pullback
 
-    # A flush: the water that was there decays, and is displaced by a step of other water.
-    displaced, pull = _after_release(model, {**values, "decay": 0.0}, query, age, True)
-    elapsed = np.maximum(age, 0)
-    survival = np.exp(-values["decay"] * elapsed)
-    left = survival * (1 - displaced)
-    return left, lambda seeds: {**pull(-seeds * survival), "decay": -(seeds * elapsed) @ left}
+    def tangents(self, model: Model, values: Values, names: Sequence[str]) -> dict[str, Array]:
+        """The response under the key "", and its derivative under each name."""
+        own = ("duration", "decay") if self.kind == "flush" else ("duration",)
+        passed = [name for name in names if name not in own]
+        rows = np.zeros((1 + len(passed), 0))
+        if self.begun.any():
+            rows = model.tangents(self._seen(values), self.asked, passed)
+        result = dict(zip(["", *passed], self._combine(rows), strict=True))
+        if self.kind == "flush":
+            elapsed, survival = self._survival(values)
+            result = {name: survival * ((not name) - row) for name, row in result.items()}
+            result["decay"] = -elapsed * result[""]
+        if self.kind == "pulse" and "duration" in names:
+            result["duration"] = self._closing(model, values)
+        return result
+
+    def _ask(self, model: Model, values: Values) -> tuple[Array, Pullback]:
+        if not self.begun.any():
+            return np.zeros(0), lambda seeds: {}
+        return model.respond(self._seen(values), self.asked)
+
+    def _seen(self, values: Values) -> Values:
+        """In a flush the water that was there decays, and the step that displaces it does not."""
+        return {**values, "decay": 0.0} if self.kind == "flush" else values
+
+    def _survival(self, values: Values) -> tuple[Array, Array]:
+        elapsed = np.maximum(self.query.age, 0)
+        return elapsed, np.exp(-values["decay"] * elapsed)
+
+    def _combine(self, responses: Array) -> Array:
+        """Along the last axis: zero before the release, and for a pulse one step less another."""
+        if self.begun.all():
+            whole = responses
+        else:
+            whole = np.zeros((*responses.shape[:-1], len(self.begun)))
+            whole[..., self.begun] = responses
+        count = len(self.query.age)
+        return whole[..., :count] - whole[..., count:] if self.kind == "pulse" else whole
+
+    def _closing(self, model: Model, values: Values) -> Array:
+        """The derivative of a pulse's response by its duration."""
+        count, slope = len(self.query.age), np.zeros(len(self.query.age))
+        if ended := int(self.begun[count:].sum()):
+            closing = self.query.at(self.asked.distance[-ended:], self.asked.age[-ended:])
+            slope[self.begun[count:]] = model.step_slope(values, closing)
+        return slope
 
 
-def inlet_response(
-    inlet: Inlet, model: Model, values: Values, query: Query
-) -> tuple[Array, Pullback]:
-    """The inlet's excess over the background, carried downstream. Ages count from its start."""
-    index = np.maximum(query.age, 0) / inlet.step
-    if index.max() > _MOST_INLET_STEPS:
-        raise InputError("these times lie too far beyond the end of the curve at the inlet")
-    cell = index.astype(np.intp)
-    fraction, count = index - cell, int(cell.max()) + 1
-    stations, station = np.unique(query.distance, return_inverse=True)
-    ages = np.tile(inlet.step * np.arange(1, count + 1), len(stations))
-    grid = query.at(np.repeat(stations, count), ages, flux=True, cumulative=True, width=0.0)
-    steps, pull = model.respond(values, grid)
-    steps = steps.reshape(-1, count)
+class Passage:
+    """The inlet's excess over its baseline, carried downstream. Ages count from its start.
 
-    size = fft.next_fast_len(2 * count, real=True)
-    jumps = fft.rfft(np.diff(inlet.means(count) - values["background"], prepend=0), size)
-    carried = np.pad(fft.irfft(fft.rfft(steps, size) * jumps, size)[:, :count], ((0, 0), (1, 0)))
-    at = station * (count + 1) + cell
+    The baseline is `background` + `drift` (t - `origin`), both taken from the values.
+    """
 
-    def pullback(seeds: Array) -> Values:
-        spread = np.bincount(at, seeds * (1 - fraction), carried.size)
-        spread += np.bincount(at + 1, seeds * fraction, carried.size)
-        by_carried = spread.reshape(carried.shape)[:, 1:]
-        by_step = fft.irfft(fft.rfft(by_carried, size) * jumps.conj(), size)[:, :count]
-        return accumulate(pull(by_step.ravel()), {"background": -(by_carried * steps).sum()})
+    def __init__(self, inlet: Inlet, query: Query, origin: float) -> None:
+        step = inlet.step
+        index = np.maximum(query.age, 0) / step
+        if index.max() > _MOST_INLET_STEPS:
+            raise InputError("these times lie too far beyond the end of the curve at the inlet")
+        cell = index.astype(np.intp)
+        self.fraction, self.count = index - cell, int(cell.max()) + 1
+        stations, station = np.unique(query.distance, return_inverse=True)
+        ages = np.tile(step * np.arange(1, self.count + 1), len(stations))
+        distance = np.repeat(stations, self.count)
+        self.asked = query.at(distance, ages, flux=True, cumulative=True, width=0.0)
+        self.at = station * (self.count + 1) + cell
+        self.size = fft.next_fast_len(2 * self.count, real=True)
+        # The spectra of the jumps of the curve, and of the two parts of its baseline.
+        self.curve, elapsed = (
+            fft.rfft(np.diff(replace(inlet, c=c).means(self.count), prepend=0), self.size)
+            for c in (inlet.c, inlet.t - origin)
+        )
+        self.baseline = {"background": np.ones(1), "drift": elapsed}
 
-    return carried.take(at) * (1 - fraction) + carried.take(at + 1) * fraction, pullback
+    def respond(self, model: Model, values: Values) -> tuple[Array, Pullback]:
+        """The response, and the map that gives its gradient."""
+        steps, pull = model.respond(values, self.asked)
+        spectrum, jumps = self._transform(steps), self._jumps(values)
 
+        def pullback(seeds: Array) -> Values:
+            size = len(spectrum) * (self.count + 1)
+            spread = np.bincount(self.at, seeds * (1 - self.fraction), size)
+            spread += np.bincount(self.at + 1, seeds * self.fraction, size)
+            by_carried = fft.rfft(spread.reshape(len(spectrum), -1)[:, 1:], self.size)
 
-def _released(age: Array) -> Any:
-    return age > 1e-12 * np.abs(age).max(initial=0)
+            def by_step(signal: Any) -> Array:
+                return fft.irfft(by_carried * signal.conj(), self.size)[:, : self.count].ravel()
 
+            parts = {name: part for name, part in self.baseline.items() if name in values}
+            own = {name: -float(by_step(part) @ steps) for name, part in parts.items()}
+            return {**pull(by_step(jumps)), **own}
 
-def _after_release(
-    model: Model, values: Values, query: Query, age: Array, cumulative: bool
-) -> tuple[Array, Callable[[Array], Values]]:
-    """The model's response where the age is positive, and zero before."""
-    result, rows = np.zeros(len(age)), _released(age)
-    if not rows.any():
-        return result, lambda seeds: {}
-    later = query.at(query.distance[rows], age[rows], cumulative=cumulative)
-    result[rows], pull = model.respond(values, later)
-    return result, lambda seeds: pull(seeds[rows])
+        return self._read(spectrum * jumps), pullback
+
+    def tangents(self, model: Model, values: Values, names: Sequence[str]) -> dict[str, Array]:
+        """The response under the key "", and its derivative under each name."""
+        passed = [name for name in names if name not in (*self.baseline, "duration")]
+        spectra = self._transform(model.tangents(values, self.asked, passed))
+        result = dict(zip(["", *passed], self._read(spectra * self._jumps(values)), strict=True))
+        for name in self.baseline.keys() & names:
+            result[name] = -self._read(spectra[0] * self.baseline[name])
+        return result
+
+    def _jumps(self, values: Values) -> Any:
+        return self.curve - values["background"] - values.get("drift", 0) * self.baseline["drift"]
+
+    def _transform(self, steps: Array) -> Any:
+        return fft.rfft(steps.reshape(*steps.shape[:-1], -1, self.count), self.size)
+
+    def _read(self, spectra: Any) -> Array:
+        carried = np.zeros((*spectra.shape[:-1], self.count + 1))
+        carried[..., 1:] = fft.irfft(spectra, self.size)[..., : self.count]
+        flat = carried.reshape(*carried.shape[:-2], -1)
+        return flat[..., self.at] * (1 - self.fraction) + flat[..., self.at + 1] * self.fraction

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, special
 
 import nlk
-from nlk.fitting import _model_ladder, _optimiser
+from nlk.fitting.optimiser import descent, model_ladder
 from nlk.kernels import lattice_states
 from nlk.models import NAMES, PHYSICAL
 
@@ -101,9 +101,9 @@ def test_a_known_kernel_is_recovered_from_irregular_samples():
 def test_the_gradient_of_the_whole_loss(name, loss, monkeypatch):
     problems = []
     monkeypatch.setattr(
-        _model_ladder,
+        model_ladder,
         "finish",
-        lambda p, u, *_: problems.append(p) or _optimiser.Optimum(u, 1.0, True),
+        lambda p, u, *_: problems.append(p) or descent.Optimum(u, 1.0, True),
     )
     nlk.fit(
         tailed(), name, loss=loss, per_station=["v", "mass"], detection_limit=0.01, refine=False
@@ -273,10 +273,8 @@ def test_a_coarse_lattice_is_reported():
 def test_a_fit_that_fails_says_so(monkeypatch):
     with pytest.warns(nlk.NlkWarning, match="did not converge on the curves"):
         assert not classical(flux_impulse(X, T), fix={"v": 50, "D": 0.01}).converged
-    monkeypatch.setattr(_model_ladder, "_SEARCH_ITERATIONS", 0)
-    monkeypatch.setattr(
-        _model_ladder, "finish", lambda problem, u: _optimiser.finish(problem, u, 1)
-    )
+    monkeypatch.setattr(model_ladder, "_SEARCH_ITERATIONS", 0)
+    monkeypatch.setattr(model_ladder, "finish", lambda problem, u: descent.finish(problem, u, 1))
     with pytest.warns(nlk.NlkWarning, match="out of iterations"):
         assert not nlk.fit(tailed(), "mobile-immobile").converged
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import special
 
 from nlk import Setting
-from nlk.fitting._forward_model import Experiment
+from nlk.fitting.objective.forward_model import Experiment
 from nlk.kernels import lattice_states
 from nlk.models import PHYSICAL, _jumps
 from nlk.models._base import Query

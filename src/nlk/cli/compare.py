@@ -20,22 +20,28 @@ def command(files: tuple[str, ...], output: Path, models: tuple[str, ...], **giv
     """Fit several models, and name the best. Ranks share the models."""
     from nlk import compare, world
     from nlk._checks import one_of
-    from nlk.fitting._compare import DEFAULT_MODELS
-    from nlk.fitting._files import claim_for_comparison, keep_fit, write_comparison
+    from nlk.fitting import DEFAULT_MODELS
+    from nlk.fitting.result.files import (
+        CHAIN_SUFFIX,
+        claim_for_comparison,
+        keep_fit,
+        write_comparison,
+    )
     from nlk.models import NAMES
     from nlk.parallel import Team
 
     team = Team(world())
     asked = [name.strip() for text in models for name in text.split(",")] or DEFAULT_MODELS
     names = [one_of("model", name, NAMES) for name in asked]
-    with claim_for_comparison(output, names, files, team.comm) as folder:
+    kept: set[str] = set()
+    folders = [name + suffix for name in names for suffix in ("", CHAIN_SUFFIX)]
+    with claim_for_comparison(output, folders, files, team.comm) as folder:
         curves, options = team.first(lambda: _fitting.read_and_split(files, given))
         say("\n".join(curves.notes) + "\n")
         comparison = compare(
             curves, names, comm=team.comm, progress=True,
-            callback=lambda result: keep_fit(result, folder), **options,
+            callback=lambda name, result: keep_fit(name, result, folder, kept), **options,
         )  # fmt: skip
-        team.first(lambda: write_comparison(comparison, folder))
+        team.first(lambda: write_comparison(comparison, folder, kept))
     say(f"{comparison}\n\nReport: {output / 'report.html'}")
-    best = comparison.best
-    return 0 if best and comparison.results[best].converged else NOT_CONVERGED
+    return 0 if comparison.best else NOT_CONVERGED

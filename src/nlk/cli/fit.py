@@ -20,7 +20,7 @@ def command(files: tuple[str, ...], output: Path, model: str, **given: Any) -> i
     """Fit a model to breakthrough curves."""
     from nlk import fit, world
     from nlk._checks import one_of
-    from nlk.fitting._files import claim_for_fit, write_fit
+    from nlk.fitting.result.files import claim_for_fit, write_fit
     from nlk.parallel import Team
 
     def work() -> int:

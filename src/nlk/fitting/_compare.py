@@ -1,244 +1,315 @@
 """`compare`: fit several models, and choose among them with the training samples alone."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from nlk import storage
 from nlk._checks import Array, one_of
 from nlk._progress import progress_bar
-from nlk.curves import Curves
 from nlk.errors import InputError, NlkError
-from nlk.fitting import _files, _text
-from nlk.fitting._data import Data, check_training, prepare
-from nlk.fitting._fit import fit_prepared, train_network
-from nlk.fitting._model_ladder import Learner
-from nlk.fitting._objective import Measure
-from nlk.fitting._options import GRID_OPTIONS, Options
-from nlk.fitting._result import FitResult
+from nlk.fitting._options import GRID_OPTIONS, Options, naming_misspelt_keywords
+from nlk.fitting.data.samples import Data, equalised, prepare
+from nlk.fitting.objective.measure import Measure
+from nlk.fitting.objective.predictors import Physical
+from nlk.fitting.optimiser import outliers
+from nlk.fitting.optimiser.model_ladder import Learner
+from nlk.fitting.optimiser.reaches import MOST_REACHES, ChainLearner
+from nlk.fitting.optimiser.training import learner_for, train, unfit_for
+from nlk.fitting.result.choice import choose
+from nlk.fitting.result.comparison import Comparison
+from nlk.fitting.result.conclusion import conclude
+from nlk.fitting.result.files import CHAIN_SUFFIX
+from nlk.fitting.result.fit_result import FitResult
+from nlk.fitting.result.site import check_site
+from nlk.fitting.uncertainty.validation import Validation, plan_validation
 from nlk.models import NAMES, NEURAL, PHYSICAL
-from nlk.parallel import Team, spread
+from nlk.parallel import Team, run_tasks
 from nlk.reading import as_curves
 
 DEFAULT_MODELS = tuple(name for name in NAMES if "+" not in name)
-_MARGIN = 1.1  # validation errors within this factor of the least are a tie
-_DECISIVE = 10.0  # the gain in AIC for which a tie goes to the less simple model
-_NEGLIGIBLE = 1e-3  # an error, as a share of the curves' range, that no larger model need improve
-_FOLDS, _BLOCKS = 4, 16
-_COMMON = ("v", "mass", "height", "recovery", "duration", "background", "decay", "retardation")
+_UNASKED_CHAINS = ("classical", "mobile-immobile", "memory")
+_COMMON = (
+    "v", "mass", "height", "recovery", "duration", "release", "background", "drift", "decay",
+    "retardation",
+)  # fmt: skip
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
-    """Fits of several models, ranked. Print it for a table.
-
-    Attributes
-    ----------
-    best
-        The converged model of least validation error. Errors within 10% of it are a tie, which
-        goes to the simplest model whose AIC is within 10 of the least among them.
-    results, validation
-        Each model's `FitResult` and validation RMSE, with the least error first.
-    failures
-        Why any model could not be fitted.
-    method, verdict
-        How the models were validated, and the conclusion, in words.
-    """
-
-    best: str
-    results: dict[str, FitResult]
-    validation: dict[str, float]
-    failures: dict[str, str]
-    method: str
-    verdict: str
-
-    def table(self) -> _text.Table:
-        """A header, and a row of text for each model."""
-        least = min(result.aic for result in self.results.values())
-        rows = [["model", "validation RMSE", "AIC - least", "train RMSE", "test RMSE", ""]]
-        for name, result in self.results.items():
-            errors = map(_text.number, result.rmse.values())
-            remark = "best" if name == self.best else "" if result.converged else "not converged"
-            validation = _text.number(self.validation[name])
-            rows.append([name, validation, f"{result.aic - least:.1f}", *errors, remark])
-        return rows
-
-    def summary(self) -> dict[str, Any]:
-        """The content of summary.json."""
-        models = {
-            name: {**result.summary(), "validation_rmse": self.validation[name]}
-            for name, result in self.results.items()
-        }
-        words = {"verdict": self.verdict, "method": self.method, "failures": self.failures}
-        return {"best": self.best, "models": models, **words}
-
-    def write(self, folder: storage.PathLike) -> None:
-        """Write a folder for each model, summary.json and report.html."""
-        _files.write_comparison(self, folder)
-
-    def __repr__(self) -> str:
-        failures = [f"{name} could not be fitted: {why}" for name, why in self.failures.items()]
-        return "\n".join([_text.aligned(self.table()), "", *failures, self.method, self.verdict])
-
-
+@naming_misspelt_keywords
 def compare(
     curves: Any,
-    models: Sequence[str] = DEFAULT_MODELS,
+    models: str | Sequence[str] = DEFAULT_MODELS,
     *,
     comm: Any = None,
     progress: bool = False,
-    callback: Callable[[FitResult], None] | None = None,
-    **options: Any,
+    callback: Callable[[str, FitResult], None] | None = None,
+    source: str = "impulse",
+    concentration: str | None = None,
+    release: float = 0.0,
+    train_x: ArrayLike | None = None,
+    train_until: float | None = None,
+    exclude: Sequence[Sequence[float | None]] = (),
+    velocity: float | None = None,
+    background: float | None = None,
+    fix: Mapping[str, float] | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    free: str | Sequence[str] = (),
+    per_station: str | Sequence[str] = (),
+    reaches: bool | None = None,
+    bin: float | None = None,
+    per_time: str | Sequence[str] = (),
+    flow: str = "uniform",
+    well_radius: float | None = None,
+    thickness: float | None = None,
+    discharge: ArrayLike | None = None,
+    injected_mass: float | None = None,
+    calibration: float | None = None,
+    loss: str = "linear",
+    log_floor: float | None = None,
+    detection_limit: float | None = None,
+    equal_stations: bool = False,
+    spacing: float | None = None,
+    horizon: int | None = None,
+    time_step: float | None = None,
+    reference_time: float | None = None,
+    drift_penalty: float | None = None,
+    length: float | None = None,
+    refine: bool = True,
+    seed: int = 0,
 ) -> Comparison:
     """Fit the models, and rank them by how well each predicts training samples that it never saw.
 
-    `curves` and `options` are those of `fit`; an option that names another model's parameter or
-    setting is skipped. The ranks of `comm` share the models.
+    The fits run side by side on the user's cores. All keywords but those below are `fit`'s; one
+    that names another model's parameter or setting is skipped.
+
+    Parameters
+    ----------
+    curves
+        As for `fit`.
+    models
+        Names from `nlk.MODELS`.
+    comm
+        An mpi4py communicator, whose ranks share the fits.
+    progress
+        Show a bar on a terminal.
+    callback
+        Is given each fit's key and result as it is finished, on the first rank.
+    reaches
+        By default chains of reaches are tried too, if the stations' velocities or masses
+        disagree. True fits only chains, and False none.
     """
-    team = Team(comm)
+    given, team = locals(), Team(comm)
+    with team.together(), threadpool_limits(1, "blas"):
+        options = Options.checked(given)
+        names = _applicable(models, options)
+        data = prepare(as_curves(curves), options)
+        check_site(data, options)
+        if options.loss == "robust":  # once, so that all models are judged on the same samples
+            data = data.rejecting(outliers.screen(data, options))
+        validation = plan_validation(data, options)
+    splits = _prepare_splits(data, validation, names, options, comm)
     with team.together():
-        asked = {
-            one_of("model", name, NAMES)
-            for name in ([models] if isinstance(models, str) else models)
-        }
-        if not asked:
-            raise InputError("there are no models to compare")
-        names = [name for name in NAMES if name in asked]
-        checked = Options.checked(**options)
-        data = prepare(as_curves(curves), checked)
-        folds, method = _folds(data, checked)
-        shares = _share_options(data, names, checked)
-
-    def assess(name: str) -> tuple[FitResult, float] | str:
-        bar.set_postfix_str(name)
-        try:
-            result = fit_prepared(data, name, shares[name])
-            if callback:
-                callback(result)
-            return result, _validate(data, name, shares[name], folds, result._log_measure)
-        except NlkError as error:
-            return str(error)
-        finally:
-            bar.update()
-
-    with progress_bar("models", len(names[:: team.size]), progress and team.rank == 0) as bar:
-        outcomes = dict(zip(names, spread(assess, names, comm), strict=True))
-    failures = {name: why for name, why in outcomes.items() if isinstance(why, str)}
-    fits = {name: pair for name, pair in outcomes.items() if not isinstance(pair, str)}
+        entries = _entries(splits, names, options)
+    fits, errors, failures = _run(entries, data, validation, team, progress, callback)
     if not fits:
         raise InputError(next(iter(failures.values())))
-    ranked = sorted(fits, key=lambda name: fits[name][1])
-    results = {name: fits[name][0] for name in ranked}
-    errors = {name: fits[name][1] for name in ranked}
-    best, verdict = _choose(results, errors, across_stations=len(folds) == 1)
-    return Comparison(best, results, errors, failures, method, verdict)
+
+    ranked = sorted(fits, key=errors.__getitem__)
+    best, verdict, adequate = choose(fits, errors, validation.trace is not None)
+    results = {key: _with_rivals(key, fits, adequate) for key in ranked}
+    errors = {key: errors[key] for key in ranked}
+    return Comparison(best, results, errors, failures, validation.method, verdict)
 
 
-def _share_options(data: Data, names: list[str], options: Options) -> dict[str, Options]:
-    """Give each model the fixes, bounds and settings that apply to it."""
-    named = {*options.fix, *options.bounds, *options.free}
-    own = {name for name in named if name.partition("@")[0] not in _COMMON}
-    learner = Learner(data.training, data.experiment, options) if own else None
-    shares, used = {}, set()
-    for name in names:
-        known = set() if name == NEURAL else named - own
-        if learner and name != NEURAL:
-            known |= {parameter.name for parameter in learner.parameters(name)}
-        used |= known
-        settings = () if name == NEURAL else PHYSICAL[name].options
-        shares[name] = replace(
-            options,
-            fix={key: value for key, value in options.fix.items() if key in known},
-            bounds={key: value for key, value in options.bounds.items() if key in known},
-            free=tuple(key for key in options.free if key in known),
-            **{key: None for key in GRID_OPTIONS if key not in settings},  # type: ignore[arg-type]
-        )
-    for name in own:
-        one_of("parameter", name, sorted(used | set(_COMMON)))
-    return shares
+@dataclass(frozen=True, eq=False)
+class _Split:
+    """A training set with the simpler fits that its models share, or why it has none."""
+
+    data: Data
+    options: Options
+    learner: Learner | ChainLearner | None = None
+    failure: str = ""
 
 
-def _folds(data: Data, options: Options) -> tuple[list[Any], str]:
-    """Masks of the training samples to hold out in turn."""
-    training = data.training
-    stations = training.stations
-    if len(stations) > 1 and not options.per_station:
-        distance = np.abs(data.experiment.distance(stations))
-        farthest = stations[distance.argmax()]
-        held = training.x == farthest
-        if np.ptp(training.c[held]) > 0.05 * np.ptp(training.c) and _usable(data, ~held):
-            return [held], (
-                f"Validation: each model was fitted without the farthest training station, "
-                f"x = {farthest:g}, and then predicted it."
-            )
-    block = np.empty(len(training), int)
-    for station in stations:
-        count = int((training.x == station).sum())
-        block[training.x == station] = np.arange(count) * min(_BLOCKS, count) // count
-    folds = [block % _FOLDS == k for k in range(_FOLDS)]
-    if not all(held.any() and _usable(data, ~held) for held in folds):
-        raise InputError("there are too few training samples to validate on; fit one model instead")
-    return folds, (
-        f"Validation: each training curve was cut into {_BLOCKS} stretches of time, and every "
-        f"{_FOLDS}th was predicted from the rest, in turn. This tests shape, not other places."
+class _Entry(NamedTuple):
+    """A model with its options. The first split has all training samples; the rest are folds."""
+
+    model: str
+    options: Options
+    splits: list[_Split]
+
+
+def _applicable(models: str | Sequence[str], options: Options) -> list[str]:
+    """In the order of `NAMES`, without default models that the geometry rules out."""
+    asked = {
+        one_of("model", name, NAMES) for name in ([models] if isinstance(models, str) else models)
+    }
+    if not asked:
+        raise InputError("there are no models to compare")
+    names = [name for name in NAMES if name in asked]
+    return (
+        [name for name in names if not unfit_for(name, options)]
+        if asked == set(DEFAULT_MODELS)
+        else names
     )
 
 
-def _usable(data: Data, kept: Any) -> bool:
+def _prepare_splits(
+    data: Data, validation: Validation, names: list[str], options: Options, comm: Any
+) -> dict[bool, list[_Split]]:
+    """For uniform models under False, and for chains under True."""
+    asked = bool(options.reaches)
+    sets = [data, *(data.without(held) for held in validation.folds)]
+    tasks = [_Split(each, options) for each in sets]
+    unasked = _may_need_reaches(data, names, options)
+    if unasked:
+        chained, whole = (
+            replace(options, reaches=True),
+            data if options.equal_stations else equalised(data),
+        )
+        tasks += [_Split(replace(whole, train=each.train), chained) for each in sets]
+    done = dict(run_tasks(partial(_prepared, names, not asked), tasks, comm))
+    splits = [done[k] for k in range(len(tasks))]
+    found = {asked: splits[: len(sets)]}
+    if unasked and isinstance(chain := splits[len(sets)].learner, ChainLearner) and chain.disagree:
+        found[True] = splits[len(sets) :]
+    return found
+
+
+def _may_need_reaches(data: Data, names: list[str], options: Options) -> bool:
+    """Whether the data is that of a river or a column, and the user has left the question open."""
+    settled = options.reaches is not None or options.flow != "uniform" or options.bin
+    own = {"v", "mass", "height", "recovery"} & set(options.per_station) or "v" in options.fix
+    measured = not (data.experiment.setting or data.snapshot.any())
+    chains = any(name in _UNASKED_CHAINS for name in names)
+    return chains and measured and not (settled or own) and 1 < len(data.traces) <= MOST_REACHES
+
+
+def _prepared(names: list[str], unasked: bool, split: _Split) -> _Split:
+    names = [name for name in names if name != NEURAL and not unfit_for(name, split.options)]
+    if split.options.reaches and unasked:
+        names = [name for name in names if name in _UNASKED_CHAINS]
+    if not names:
+        return split
     try:
-        check_training(data.training.select(kept), data.experiment)
-    except InputError:
-        return False
-    return True
+        learner = learner_for(split.data, split.options)
+    except NlkError as error:
+        return replace(split, failure=str(error))
+    if not (isinstance(learner, ChainLearner) and unasked and not learner.disagree):
+        for name in names:
+            try:
+                learner.climb_to(name)
+            except NlkError:
+                continue  # the model's own fit meets the error again, and reports it
+    return replace(split, learner=learner)
 
 
-def _validate(data: Data, name: str, options: Options, folds: list[Any], log: Measure) -> float:
-    """Each fold is fitted afresh: a start from the full fit would have seen its samples."""
-    training, measure = data.training, log if options.loss == "log" else Measure()
-    squares = weight = 0.0
-    with threadpool_limits(1, "blas"):
-        for held in folds:
-            kept, hidden = training.select(~held), training.select(held)
-            errors = measure.errors(_predict(data, name, options, kept, hidden), hidden)
-            squares += hidden.weight @ errors**2
-            weight += hidden.weight.sum()
-    return float(np.sqrt(squares / weight))
+def _entries(
+    splits: dict[bool, list[_Split]], names: list[str], options: Options
+) -> dict[str, _Entry]:
+    """Give each model the fixes, bounds and settings that apply to it."""
+    named = {*options.fix, *options.bounds, *options.free}
+    own = {name for name in named if name.partition("@")[0] not in _COMMON}
+    entries, used, checkable = {}, set(), True
+    for chain, sets in splits.items():
+        unasked, learner = chain and not options.reaches, sets[0].learner
+        learner = learner.whole if isinstance(learner, ChainLearner) else learner
+        checkable &= not sets[0].failure
+        for name in (name for name in names if name in _UNASKED_CHAINS or not unasked):
+            known = set() if name == NEURAL else named - own
+            if own and learner and name != NEURAL:
+                plain = {parameter.name for parameter in learner.parameters(name, sets[0].options)}
+                known |= plain | {key for key in own if chain and key.partition("@")[0] in plain}
+            used |= known
+            settings = () if name == NEURAL else PHYSICAL[name].options
+            share = replace(
+                sets[0].options,
+                fix={key: value for key, value in options.fix.items() if key in known},
+                bounds={key: value for key, value in options.bounds.items() if key in known},
+                free=tuple(key for key in options.free if key in known),
+                **{key: None for key in GRID_OPTIONS if key not in settings},  # type: ignore[arg-type]
+            )
+            entries[name + CHAIN_SUFFIX * unasked] = _Entry(name, share, sets)
+    for name in own if checkable else ():
+        one_of("parameter", name, sorted(used | set(_COMMON)))
+    return entries
 
 
-def _predict(data: Data, name: str, options: Options, kept: Curves, hidden: Curves) -> Array:
-    if name == NEURAL:
-        return train_network(kept, options)[0].mean(hidden.x, hidden.t)
-    learned = Learner(kept, data.experiment, options).learn(name)
-    return learned.problem.experiment.evaluate(learned.values, hidden.x, hidden.t)[0]
+def _run(
+    entries: dict[str, _Entry],
+    data: Data,
+    validation: Validation,
+    team: Team,
+    progress: bool,
+    callback: Callable[[str, FitResult], None] | None,
+) -> tuple[dict[str, FitResult], dict[str, float], dict[str, str]]:
+    """Each model's fit and validation error, and why the others have none."""
+    # The flexible models take longest, and start first.
+    keys = sorted(entries, key=lambda key: -NAMES.index(entries[key].model))
+    tasks = [(key, k) for k in range(1 + len(validation.folds)) for key in keys]
+    outcomes, mishap = {}, None
+    with progress_bar("fitting", len(tasks), progress and team.rank == 0, "fit") as bar:
+        for index, outcome in run_tasks(
+            partial(_attempt, entries, data, validation), tasks, team.comm
+        ):
+            outcomes[tasks[index]] = outcome
+            bar.update()
+            if callback and team.rank == 0 and isinstance(outcome, FitResult) and not mishap:
+                try:
+                    callback(tasks[index][0], outcome)
+                except Exception as error:
+                    if team.size == 1:
+                        raise
+                    mishap = error  # the other ranks cannot be told until the tasks have ended
+    with team.together():
+        if mishap:
+            raise mishap
+
+    fits, errors, failures = {}, {}, {}
+    for key in entries:
+        result, *predictions = (outcomes[key, k] for k in range(1 + len(validation.folds)))
+        if why := [each for each in (result, *predictions) if isinstance(each, str)]:
+            failures[key] = why[0]
+            continue
+        assert isinstance(result, FitResult)
+        hidden = data.training.select(np.concatenate([np.flatnonzero(f) for f in validation.folds]))
+        measure = result._log_measure if result.options["loss"] == "log" else Measure()
+        squares = measure.errors(np.concatenate(predictions), hidden) ** 2
+        fits[key], errors[key] = result, float(np.sqrt(np.average(squares, weights=hidden.weight)))
+    return fits, errors, failures
 
 
-def _choose(
-    results: dict[str, FitResult], errors: dict[str, float], across_stations: bool
-) -> tuple[str, str]:
-    candidates = [name for name in NAMES if name in results and results[name].converged]
-    if not candidates:
-        return next(iter(results)), "No model converged: do not rely on any of these fits."
-    if not across_stations:  # a network fills gaps well, and knows nothing of other places
-        candidates = [name for name in candidates if name != NEURAL] or candidates
-    least = min(candidates, key=errors.__getitem__)
-    first = results[least]
-    scale = first._log_measure if first.options["loss"] == "log" else Measure()
-    negligible = _NEGLIGIBLE * np.ptp(scale(first.curves.c[first.train]))
-    tied = [name for name in candidates if errors[name] <= max(_MARGIN * errors[least], negligible)]
-    aic = min((results[name].aic for name in tied if name != NEURAL), default=np.inf)
-    best = next(n for n in tied if errors[n] <= negligible or results[n].aic <= aic + _DECISIVE)
+def _attempt(
+    entries: dict[str, _Entry], data: Data, validation: Validation, task: tuple[str, int]
+) -> FitResult | Array | str:
+    """The whole fit, or the predictions of a fold, or the error. A fold is fitted afresh: a start
+    from the whole fit would have seen its samples."""
+    (model, options, splits), k = entries[task[0]], task[1]
+    split = splits[k]
+    if why := unfit_for(model, options) or (split.failure if model != NEURAL else ""):
+        return why
+    try:
+        if k and options.reaches:
+            options = options.on_stations(split.data.training.stations)
+        trained = train(split.data, model, options, split.learner, refine=not k)
+        if k:
+            return validation.predict(data, k - 1, trained.predictor)
+        result = conclude(trained, options)
+        _ = result.stations, result._predictions  # tables that are worth a worker's time
+        return result
+    except NlkError as error:
+        return str(error)
 
-    if best == "classical":
-        return best, "Best: classical. The classical model is enough: none predicts clearly better."
-    verdict = f"Best: {best}."
-    if errors.get("classical"):
-        share = errors[best] / errors["classical"]
-        verdict += f" Its validation error is {share:.0%} of the classical model's."
-    if others := [name for name in tied if name != best]:
-        verdict += f" It ties with {', '.join(others)}; AIC and simplicity decided."
-    if NEURAL in errors and NEURAL not in candidates and errors[NEURAL] < errors[best]:
-        verdict += " The network is passed over: nothing here tests it at another place."
-    return best, verdict
+
+def _with_rivals(key: str, fits: dict[str, FitResult], adequate: list[str]) -> FitResult:
+    """An adequate fit, with the disagreement of the others in its bands."""
+    others = [fits[other] for other in adequate if other != key] if key in adequate else []
+    rivals = {f.model: f._predictor for f in others if isinstance(f._predictor, Physical)}
+    if rivals:
+        fits[key]._doubt.rivals.update(rivals)
+        vars(fits[key]).pop("_predictions", None)
+    return fits[key]

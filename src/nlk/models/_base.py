@@ -26,6 +26,7 @@ class Parameter:
     `kind` says how it is searched: "log" for positive values, "softplus" for weights that may be
     zero, or "linear". `lower` and `upper` bound the search; `limits` bound what makes sense.
     `unit` holds the powers of x, t and c. Retardation divides a model's parameters in 1 / t.
+    `scale` measures a value's distance from `origin`.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Parameter:
     upper: float
     unit: tuple[int, int, int] = (0, 0, 0)
     limits: tuple[float, float] = (0.0, np.inf)
+    origin: float = 0.0
 
     @classmethod
     def positive(cls, name: str, scale: float, spread: float, *unit: int) -> Self:

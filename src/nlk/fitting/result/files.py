@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+import shutil
+from collections.abc import Container, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,9 +13,10 @@ from nlk.errors import InputError
 from nlk.parallel import Team, run_tasks
 
 if TYPE_CHECKING:
-    from nlk.fitting._compare import Comparison
-    from nlk.fitting._result import FitResult
+    from nlk.fitting.result.comparison import Comparison
+    from nlk.fitting.result.fit_result import FitResult
 
+CHAIN_SUFFIX = "-reaches"  # of the key of a chain that a comparison tried unasked
 _ACCOUNT = ("summary.json", "report.html")
 _FIT_FILES = ("model.h5", "predictions.csv", *_ACCOUNT)
 
@@ -38,7 +40,7 @@ def claim_for_fit(
 
 def write_fit(result: "FitResult", folder: storage.PathLike | storage.Folder) -> None:
     """Write a fit's four files into a folder, which is claimed first unless it has been."""
-    from nlk.fitting._report import write_fit_report
+    from nlk.fitting.result.report import write_fit_report
 
     with ExitStack() as stack:
         if not isinstance(folder, storage.Folder):
@@ -77,26 +79,40 @@ def claim_for_comparison(
         yield folder
 
 
-def keep_fit(result: "FitResult", folder: storage.Folder) -> None:
-    """Store one fit of a comparison that is under way. Its report, the slow part, comes last."""
+def keep_fit(name: str, result: "FitResult", folder: storage.Folder, kept: set[str]) -> None:
+    """Store one fit of a comparison that is under way, and add its name to those `kept`.
+
+    Its report, the slow part, comes last.
+    """
     folder.check_held()
-    with _claim_part(folder, result.model) as part:
-        if _holds(part, result):
+    with _claim_part(folder, name) as part:
+        if _holds(part.path, result):
             return
         with part.update(obsolete=["report.html"]) as stage:
             _write_numbers(result, stage)
+    kept.add(part.path.name)
     folder.remove(_ACCOUNT)  # of an earlier comparison: it no longer describes the fits beside it
 
 
-def write_comparison(comparison: "Comparison", folder: storage.PathLike | storage.Folder) -> None:
-    """Write a comparison into a folder, which is claimed first unless it has been."""
-    from nlk.fitting._report import write_comparison_report, write_fit_report
+def write_comparison(
+    comparison: "Comparison", folder: storage.PathLike | storage.Folder, kept: Container[str] = ()
+) -> None:
+    """Write a comparison into a folder, which is claimed first unless it has been.
 
-    def draw(name: str | None) -> None:
+    The fits that `keep_fit` has just `kept` there need not be stored a second time.
+    """
+    from nlk.fitting.result.report import write_comparison_report, write_fit_report
+
+    def write(name: str | None) -> None:
+        stage = stages[name]
         if name is None:
-            write_comparison_report(comparison, stages[name] / "report.html")
-        else:
-            write_fit_report(comparison.results[name], stages[name] / "report.html")
+            storage.write_json(stage / "summary.json", comparison.summary())
+            write_comparison_report(comparison, stage / "report.html")
+            return
+        result, place = comparison.results[name], root / name
+        stored = name in kept and not result._doubt.rivals and _holds(place, result)
+        _write_numbers(result, stage, place / "model.h5" if stored else None)
+        write_fit_report(result, stage / "report.html")
 
     with ExitStack() as held:
         if not isinstance(folder, storage.Folder):
@@ -104,31 +120,33 @@ def write_comparison(comparison: "Comparison", folder: storage.PathLike | storag
                 claim_for_comparison(folder, comparison.results, brief=True)
             )
         folder.check_held()
+        root = folder.path
         with ExitStack() as staged:
             stages: dict[str | None, Path] = {None: staged.enter_context(folder.update())}
-            storage.write_json(stages[None] / "summary.json", comparison.summary())
-            for name, result in comparison.results.items():
+            for name in comparison.results:
                 part = held.enter_context(_claim_part(folder, name))
                 stages[name] = staged.enter_context(part.update())
-                _write_numbers(result, stages[name])
-            list(run_tasks(draw, list(stages)))
+            list(run_tasks(write, list(stages)))
         _remove_earlier_fits(folder, comparison.results)
 
 
-def _write_numbers(result: "FitResult", stage: Path) -> None:
-    result.save(stage / "model.h5")
-    storage.write_csv(stage / "predictions.csv", result._predictions())
+def _write_numbers(result: "FitResult", stage: Path, stored: Path | None = None) -> None:
+    if stored:
+        shutil.copyfile(stored, stage / "model.h5")
+    else:
+        result.save(stage / "model.h5")
+    storage.write_csv(stage / "predictions.csv", result._predictions)
     storage.write_json(stage / "summary.json", result.summary())
 
 
-def _holds(folder: storage.Folder, result: "FitResult") -> bool:
-    """Whether an earlier run has left this very fit there."""
+def _holds(folder: Path, result: "FitResult") -> bool:
+    """Whether this very fit is there already."""
     try:
-        old = [(folder.path / name).read_bytes() for name in ("summary.json", "predictions.csv")]
+        old = [(folder / name).read_bytes() for name in ("summary.json", "predictions.csv")]
     except OSError:
         return False
-    new = [storage.summary_text(result.summary()), storage.csv_text(result._predictions())]
-    return old == [text.encode() for text in new] and (folder.path / "model.h5").exists()
+    new = [storage.summary_text(result.summary()), storage.csv_text(result._predictions)]
+    return old == [text.encode() for text in new] and (folder / "model.h5").exists()
 
 
 def _part(folder: storage.Folder, name: str) -> storage.Folder:
@@ -152,7 +170,7 @@ def _remove_earlier_fits(folder: storage.Folder, current: Iterable[str]) -> None
         if not part.owns("summary.json") or storage.Folder(path, "fit").owns("summary.json"):
             continue
         summary = json.loads((path / "summary.json").read_bytes())
-        named_by_nlk = path.name in (summary["model"], f"{summary['model']}-reaches")
+        named_by_nlk = path.name in (summary["model"], summary["model"] + CHAIN_SUFFIX)
         if named_by_nlk and all(part.owns(file.name) for file in path.iterdir()):
             part.remove(_FIT_FILES)
             with suppress(OSError):

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import linalg, optimize, special
 
 from nlk._checks import Array
-from nlk.fitting._objective import Problem
+from nlk._ext import bounded
+from nlk.fitting.objective.loss import Problem
 from nlk.models._base import Unresolvable
 
 _EXACT = 1e-14  # a loss that counts as zero
@@ -49,12 +50,13 @@ def search(problem: Problem, start: Array, iterations: int) -> Optimum:
         return np.log(loss + _EXACT), gradient / (loss + _EXACT)
 
     def scaled(step: Array) -> tuple[float, Array]:
-        value, gradient = objective(origin + stride * step)
+        value, gradient = objective(origin + stride * step) if step.any() else first
         return value, stride * gradient
 
     # L-BFGS-B opens with a step of the gradient's size, which could leave the curves behind.
     origin = unsoftened(start)
-    stride = 0.3 / np.sqrt(max(float(np.linalg.norm(objective(origin)[1])), 1.0))
+    first = objective(origin)
+    stride = 0.3 / np.sqrt(max(float(np.linalg.norm(first[1])), 1.0))
     lower = np.where(soft, -np.inf, coordinates.lower)
     bounds = optimize.Bounds(
         (lower - origin) / stride, (unsoftened(coordinates.upper) - origin) / stride
@@ -81,8 +83,8 @@ def finish(problem: Problem, start: Array, iterations: int = 300) -> Optimum:
             return Optimum(here.u, here.loss, True)
         while True:
             step, promised = model.step(damping)
-            if promised < _SETTLED / 100:  # nothing descends: a kink, or the limit of round-off
-                return Optimum(here.u, here.loss, True)
+            if not promised >= _SETTLED / 100:  # nothing descends: a kink, or round-off
+                return Optimum(here.u, here.loss, bool(np.isfinite(promised)))
             trial = model.move(step)
             if np.isfinite(trial.loss) and 1 - trial.loss / here.loss < 0.75 * promised:
                 # Valleys curve. Allowing for the curvature just seen makes far longer steps work.
@@ -97,13 +99,12 @@ def finish(problem: Problem, start: Array, iterations: int = 300) -> Optimum:
     return Optimum(here.u, here.loss, False)
 
 
-def bounded_solve(matrix: Array, target: Array, lower: Array, upper: Array) -> Array:
-    """Least squares within bounds."""
-    free = np.linalg.lstsq(matrix, target)[0]
-    if ((lower <= free) & (free <= upper)).all():
-        return free
-    result = optimize.lsq_linear(matrix, target, (lower, upper), "bvls", 1e-13, max_iter=500)
-    return result.x.clip(lower, upper)
+def bounded_solve(matrix: Array, targets: Array, lower: Array, upper: Array) -> Array:
+    """Least squares within bounds that hold 0, for a target or for each row of several."""
+    rows = np.ascontiguousarray(np.atleast_2d(targets))
+    solutions = np.empty((len(rows), matrix.shape[1]))
+    bounded.solve(np.ascontiguousarray(matrix), rows, lower, upper, solutions)
+    return solutions.reshape(*targets.shape[:-1], matrix.shape[1])
 
 
 class _Point(NamedTuple):
@@ -122,15 +123,16 @@ class _Linearised:
 
     def __init__(self, problem: Problem, here: _Point) -> None:
         self.problem, self.here, coordinates, u = problem, here, problem.coordinates, here.u
-        # One adjoint solve shows which coordinates a bound holds, and spares a solve for each.
-        at_lower, at_upper = u <= coordinates.lower, u >= coordinates.upper
-        gradient = problem.loss_and_gradient(u)[1] if (at_lower | at_upper).any() else 0 * u
-        self.moving = np.flatnonzero(~((at_lower & (gradient >= 0)) | (at_upper & (gradient <= 0))))
-        self.jacobian = coordinates.differences(problem.residuals, u, here.residuals, self.moving)
+        jacobian = problem.jacobian(u)
         rows, self.penalties, inflation = problem.penalty_rows(u, here.residuals)
-        self.scale = np.sqrt(inflation / here.loss)
+        gradient = here.residuals @ jacobian + self.penalties @ rows
+        at_lower, at_upper = u <= coordinates.lower, u >= coordinates.upper
+        self.moving = np.flatnonzero(~((at_lower & (gradient >= 0)) | (at_upper & (gradient <= 0))))
+        self.jacobian, self.scale = jacobian[:, self.moving], np.sqrt(inflation / here.loss)
         stacked = self.scale * np.vstack([self.jacobian, rows[:, self.moving]])
-        self.basis, self.triangle = np.linalg.qr(stacked)
+        self.basis, self.triangle = linalg.qr(stacked, mode="economic", check_finite=False)
+        norms = np.linalg.norm(self.triangle, axis=0)
+        self.norms = np.maximum(norms, 1e-3 * norms.max(initial=1e-30))
         # A logarithm moves by at most 1 a step, so that no trial is far from the last point.
         reach = np.where(coordinates.log, 1.0, 1.0 + np.abs(u))
         self.low = np.maximum(coordinates.lower - u, -reach)[self.moving]
@@ -140,11 +142,10 @@ class _Linearised:
         """A damped step, and the share of the loss that it is expected to remove."""
         if not self.moving.size:
             return np.empty(0), 0.0
-        residual = self.scale * np.r_[self.here.residuals + curvature, self.penalties] @ self.basis
-        norms = np.linalg.norm(self.triangle, axis=0)
-        norms = np.maximum(norms, 1e-3 * norms.max(initial=1e-30))
+        stacked = np.concatenate([self.here.residuals + curvature, self.penalties])
+        residual, norms = self.scale * (stacked @ self.basis), self.norms
         damped = np.vstack([self.triangle / norms, np.sqrt(damping) * np.eye(len(norms))])
-        target = np.r_[-residual, np.zeros(len(norms))]
+        target = np.concatenate([-residual, np.zeros(len(norms))])
         step = bounded_solve(damped, target, self.low * norms, self.high * norms) / norms
         change = self.triangle @ step
         return step, float(-change @ (2 * residual + change))

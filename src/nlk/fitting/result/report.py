@@ -2,7 +2,11 @@
 
 from pathlib import Path
 
-from nlk.fitting import Comparison, FitResult, _figures, _text
+from nlk.fitting.result import figures, text
+from nlk.fitting.result.comparison import Comparison
+from nlk.fitting.result.fit_result import FitResult
+from nlk.fitting.result.stations import meaning_of_recovery
+from nlk.report import Table, number
 from nlk.report.page import Page
 
 _MOST_CORRELATED = 12
@@ -10,39 +14,51 @@ _MOST_CORRELATED = 12
 
 def write_fit_report(result: FitResult, path: Path) -> None:
     page = Page(f"Fit of the {result.model} model")
-    page.text(_text.headline(result))
+    page.text(text.headline(result))
     for warning in result.warnings:
         page.text(warning, "warning")
 
-    page.heading("Curves")
+    page.heading("Snapshots" if result._snapshot.all() else "Curves")
     caption = "Linear axis, log axis and residuals. The band is for a new measurement."
-    if len(result.curves.stations) > _figures.MOST_STATIONS:
-        caption += f" {_figures.MOST_STATIONS} stations are shown; predictions.csv has all."
-    page.figure(_figures.curves_figure(result), caption)
+    if len(result._traces) > figures.MOST_TRACES:
+        caption += f" {figures.MOST_TRACES} of them are shown; predictions.csv has all."
+    page.figure(figures.curves_figure(result), caption)
 
     if result.parameters:
         page.heading("Parameters")
-        page.table(_text.parameter_table(result))
+        page.table(text.parameter_table(result))
         page.table(_correlations(result))
+    if result.derived:
+        page.heading("The site")
+        page.table(text.derived_table(result))
     for note in result.notes:
         page.text(note)
-    if kernel := _figures.kernel_figure(result):
+    if kernel := figures.kernel_figure(result):
         page.heading("Kernel")
         page.figure(
             kernel, "What the model learned. Rates of jumps are those at the reference time."
         )
 
     page.heading("Mass recovery and arrival times")
-    page.table(_text.station_table(result))
-    page.text(
-        "Mass recovered is the area under the samples as a share of the source's. Arrival times "
-        "are the model's, for an impulse without decay, and count from the release."
-    )
+    page.table(text.station_table(result))
+    page.table(text.snapshot_table(result))
+    words = [meaning_of_recovery(result.options["source"].partition(":")[0])]
+    if result.stations:
+        words.append(
+            "Arrival times are the model's, for an impulse without losses, and count from the "
+            "release."
+        )
+    if result.snapshots:
+        words.append(
+            "The gap is the largest difference between the measured and the predicted cumulative "
+            "mass along x, each scaled to end at 1."
+        )
+    page.text(" ".join(words))
 
     page.heading("Method")
-    stated = {**result.options, **result.settings}
+    stated = {**result.options, **({} if result.options.get("reaches") else result.settings)}
     shown = {k: v for k, v in stated.items() if v or isinstance(v, float)}
-    lines = (f"{k} = {_text.number(v) if isinstance(v, float) else v}" for k, v in shown.items())
+    lines = (f"{k} = {number(v) if isinstance(v, float) else v}" for k, v in shown.items())
     page.text("; ".join(lines), "verbatim")
     changes = ([label, f"{change:.2%}"] for label, change in result.refinement.items())
     page.table([["refinement", "largest change, as a share of the curves' range"], *changes])
@@ -53,17 +69,18 @@ def write_fit_report(result: FitResult, path: Path) -> None:
 
 def write_comparison_report(comparison: Comparison, path: Path) -> None:
     page = Page("Comparison of models")
-    page.text(comparison.verdict)
+    page.text(comparison.verdict, "plain" if comparison.best else "warning")
     for name, why in comparison.failures.items():
         page.text(f"{name} could not be fitted: {why}", "warning")
     page.table(comparison.table())
     page.text(f"{comparison.method} Test samples took no part in the choice.")
-    caption = "The thick line is the best model. Each model's folder holds its own report."
-    page.figure(_figures.comparison_figure(comparison), caption)
+    caption = "The thick line is the best model. " * bool(comparison.best)
+    caption += "Each model's folder holds its own report."
+    page.figure(figures.comparison_figure(comparison), caption)
     page.write(path)
 
 
-def _correlations(result: FitResult) -> _text.Table:
+def _correlations(result: FitResult) -> Table:
     """Of the parameters that are free to move both ways."""
     free = [name for name, e in result.parameters.items() if e.status != "fixed"]
     rows = [k for k, name in enumerate(free) if result.parameters[name].status != "at a bound"]

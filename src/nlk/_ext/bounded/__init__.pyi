@@ -1,0 +1,3 @@
+from nlk._checks import Array
+
+def solve(matrix: Array, targets: Array, lower: Array, upper: Array, solutions: Array) -> None: ...

@@ -1,0 +1,1 @@
+"""The objective: from parameters to concentrations, and from those to a loss."""

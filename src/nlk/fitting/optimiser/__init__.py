@@ -1,0 +1,1 @@
+"""The optimiser: where a fit starts, and how it descends."""

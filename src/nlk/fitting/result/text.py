@@ -1,0 +1,72 @@
+"""Results as text, for the terminal and for the tables of reports."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from nlk.report import Table, aligned, number
+
+if TYPE_CHECKING:
+    from nlk.fitting.result.estimates import Estimate
+    from nlk.fitting.result.fit_result import FitResult
+
+
+def parameter_table(result: "FitResult") -> Table:
+    """Parameters that sit at a value without effect, such as no decay, are left out."""
+    neutral = {"background": 0, "decay": 0, "retardation": 1, "recovery": 1}
+    estimates = result.parameters
+    zeros = [
+        name
+        for name, e in estimates.items()
+        if name.startswith(("phi_", "b_")) and (e.value, e.status) == (0, "at a bound")
+    ]
+    idle = [n for n, e in estimates.items() if e.status == "fixed" and neutral.get(n) == e.value]
+    rows = _estimates("parameter", {n: e for n, e in estimates.items() if n not in zeros + idle})
+    return rows + [[f"{len(zeros)} other weights", "0", "", "", "", "at a bound"]] * bool(zeros)
+
+
+def derived_table(result: "FitResult") -> Table:
+    return [row[:-1] for row in _estimates("quantity", result.derived)]
+
+
+def _estimates(title: str, estimates: Mapping[str, "Estimate"]) -> Table:
+    rows = [[title, "value", "stderr", "95% interval", "unit", "status"]]
+    for name, e in estimates.items():
+        interval = " to ".join(map(number, e.interval)) if e.interval else "-"
+        rows.append([name, number(e.value, 5), number(e.stderr, 2), interval, e.unit, e.status])
+    return rows
+
+
+def station_table(result: "FitResult") -> Table:
+    rows = [["x", "trained on", "RMSE", "mass recovered", "peak at", "5% by", "50% by", "95% by"]]
+    for s in result.stations:
+        used = f"{s['trained']} of {s['samples']}"
+        rows.append([number(s["x"], 6), used, number(s["rmse"]), _percent(s["recovery"])])
+        rows[-1] += map(number, s["arrival"].values())
+    return rows
+
+
+def snapshot_table(result: "FitResult") -> Table:
+    rows = [["t", "trained on", "RMSE", "mass recovered", "gap"]]
+    for s in result.snapshots:
+        used, recovery = f"{s['trained']} of {s['samples']}", _percent(s["recovery"])
+        rows.append([number(s["t"], 6), used, number(s["rmse"]), recovery, number(s["gap"], 2)])
+    return rows
+
+
+def _percent(share: float | None) -> str:
+    return "-" if share is None else f"{share:.1%}" if abs(share) < 100 else f"{100 * share:.2g}%"
+
+
+def headline(result: "FitResult") -> str:
+    rmse = ", ".join(f"{number(e)} ({split})" for split, e in result.rmse.items() if e is not None)
+    state = "converged" if result.converged else "DID NOT CONVERGE"
+    chain = " in reaches" if result.options.get("reaches") else ""
+    return f"{result.model} model{chain}, source {result.options['source']}: {state}. RMSE {rmse}."
+
+
+def describe_fit(result: "FitResult") -> str:
+    makers = parameter_table, derived_table, station_table, snapshot_table
+    tables = [aligned(table) for make in makers if len(table := make(result)) > 1]
+    remarks = [f"note: {note}" for note in result.notes]
+    remarks += [f"warning: {warning}" for warning in result.warnings]
+    return "\n\n".join(filter(None, [headline(result), *tables, "\n".join(remarks)]))

@@ -1,0 +1,1 @@
+"""The uncertainty: of the samples, of the parameters, and of forecasts."""
