@@ -1,6 +1,7 @@
 """Rows of cells. Large tables keep their own form, and make a cell only when it is asked for."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -51,14 +52,26 @@ class Rows:
         return np.fromiter(map(is_comment, self), bool, len(self))
 
 
+@dataclass(frozen=True, eq=False)
 class Lines(Rows):
-    """Lines of one text, a row each. Compiled code reads the plain numbers in them."""
+    """Lines of one text, a row each. Compiled code reads the plain numbers in them.
 
-    def __init__(
-        self, text: str, starts: Array, stops: Array, split: Callable[[str], Row], separator: str
-    ) -> None:
-        self.text, self.starts, self.stops = text, starts, stops
-        self.split, self.separator = split, separator
+    `codes` has a byte for each character, so that places in the one are places in the other.
+    """
+
+    text: str
+    codes: bytes
+    starts: Array
+    stops: Array
+    split: Callable[[str], Row] = str.split
+    separator: str = " "
+
+    @classmethod
+    def of(cls, text: str) -> "Lines":
+        codes = text.encode("ascii", "replace")
+        stops = np.flatnonzero(np.frombuffer(codes, np.uint8) == ord("\n"))
+        stops = stops if text.endswith("\n") else np.r_[stops, len(text)]
+        return cls(text, codes, np.r_[0, stops[:-1] + 1], stops)
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -74,7 +87,7 @@ class Lines(Rows):
         return map(self.text.__getitem__, map(slice, self.starts.tolist(), self.stops.tolist()))
 
     def take(self, which: slice | Array) -> "Lines":
-        return Lines(self.text, self.starts[which], self.stops[which], self.split, self.separator)
+        return replace(self, starts=self.starts[which], stops=self.stops[which])
 
     def floats(self, k: int) -> Array:
         values = self._scanned[0]
@@ -99,12 +112,7 @@ class Lines(Rows):
         width = max(map(len, self.take(slice(100))), default=0)
         width = min(width, len(self.text) // max(len(self), 1) + 1)
         starts, stops = map(np.ascontiguousarray, (self.starts, self.stops))
-        return scan(as_bytes(self.text), starts, stops, ord(self.separator), width)
-
-
-def as_bytes(text: str) -> bytes:
-    """A byte for each character, so that places in the one are places in the other."""
-    return text.encode("ascii", "replace")
+        return scan(self.codes, starts, stops, ord(self.separator), width)
 
 
 class Columns(Rows):

@@ -50,11 +50,9 @@ def load_sheets(path: Path, wanted: str | int | None, one_column: bool = False) 
         ]
     if data.startswith(b"\x1f\x8b"):
         raise InputError("it is compressed with gzip; unpack it first")
-    codes = np.frombuffer(data, np.uint8)
-    ends = (np.count_nonzero(codes == end) for end in b"\n\r" if end in data)
-    within(max(ends, default=0), MOST_ROWS + 100, "rows")
+    within(_most(data, b"\n\r"), MOST_ROWS + 100, "rows")
     if len(data) > MOST_CELLS:
-        within(max(map(data.count, (b",", b";", b"\t"))), MOST_CELLS, "cells")
+        within(_most(data, b",;\t"), MOST_CELLS, "cells")
     text, encoding = _text.decode(data)
     if not text or text.isspace():
         raise InputError("the file is empty")
@@ -62,6 +60,13 @@ def load_sheets(path: Path, wanted: str | int | None, one_column: bool = False) 
         raise InputError("it is a web page or XML; open it in a spreadsheet, and save it as .xlsx")
     rows, lines, separator = _text.split(text, one_column)
     return [Sheet(rows, lines, f"text in {encoding}, separated by {separator}", separator)]
+
+
+def _most(data: bytes, marks: bytes) -> int:
+    """How often the commonest of the marks occurs."""
+    pieces = np.array_split(np.frombuffer(data, np.uint8), 1 + len(data) // 2**18)
+    counts = (sum(np.count_nonzero(p == mark) for p in pieces) for mark in marks if mark in data)
+    return int(max(counts, default=0))
 
 
 def frame_sheet(frame: Any) -> Sheet:

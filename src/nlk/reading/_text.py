@@ -5,14 +5,13 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from nlk.errors import InputError
 from nlk.reading._cells import is_missing, is_quantity, is_value
-from nlk.reading._rows import Lines, Rows, as_bytes
+from nlk.reading._rows import Lines, Rows
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -70,10 +69,7 @@ def split(text: str, one_column: bool = False) -> tuple[Rows, Sequence[int], str
 
     With `one_column`, a line such as 50,2 is one number.
     """
-    stops = np.flatnonzero(np.frombuffer(as_bytes(text), np.uint8) == ord("\n"))
-    stops = stops if text.endswith("\n") else np.r_[stops, len(text)]
-    lines = partial(Lines, text, np.r_[0, stops[:-1] + 1], stops)
-    whole = lines(str.split, " ")
+    whole = Lines.of(text)
     picked = (slice(300), slice(300, None, max(1, len(whole) // 100)))
     sample = [line for part in picked for line in whole.take(part).lines() if line.strip()]
     half = len(sample) / 2
@@ -89,10 +85,10 @@ def split(text: str, one_column: bool = False) -> tuple[Rows, Sequence[int], str
     numbers, name = range(1, len(whole) + 1), _NAMES[separator]
     if separator == " ":
         usual = Counter(len(_fields(line, " ")) for line in sample).most_common(1)[0][0]
-        return lines(partial(_split_at_spaces, usual), separator), numbers, name
+        return replace(whole, split=partial(_split_at_spaces, usual)), numbers, name
     if not _few_closed_quotes(text, separator):
         return *_split_whole(whole.lines(), separator), name
-    return lines(partial(_split_line, separator), separator), numbers, name
+    return replace(whole, split=partial(_split_line, separator), separator=separator), numbers, name
 
 
 def _reader(lines: Iterable[str], separator: str) -> Any:
