@@ -31,7 +31,7 @@ def plain_reports(monkeypatch):
         storage.write_text(path, f"<html>{result}</html>")
 
     for name in ("write_fit_report", "write_comparison_report"):
-        monkeypatch.setattr(f"nlk.fitting._report.{name}", write)
+        monkeypatch.setattr(f"nlk.fitting.result.report.{name}", write)
 
 
 @pytest.fixture(scope="session")
@@ -48,8 +48,8 @@ def remembered():
         if (key := (len(curves), tuple(models))) not in known:
             known[key] = compare(curves, models, callback=callback, **options)
         else:
-            for result in known[key].results.values():
-                callback(result)
+            for name, result in known[key].results.items():
+                callback(name, result)
         return known[key]
 
     return {"fit": fit_once, "compare": compare_once}

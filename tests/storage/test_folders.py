@@ -223,16 +223,16 @@ def test_a_comparison_of_format_1_without_its_summary_is_run_again(command, rele
 
 
 def test_an_interrupted_comparison_keeps_its_finished_fits(command, released, monkeypatch):
-    from nlk.fitting._files import keep_fit
+    from nlk.fitting.result.files import keep_fit
 
-    def interrupted(result, folder):
-        keep_fit(result, folder)
+    def interrupted(*arguments):
+        keep_fit(*arguments)
         raise KeyboardInterrupt
 
     released("comparison", "out")
     line = "compare samples.csv --model classical --end 18 --no-refine -o out"
     with monkeypatch.context() as patch:
-        patch.setattr("nlk.fitting._files.keep_fit", interrupted)
+        patch.setattr("nlk.fitting.result.files.keep_fit", interrupted)
         with pytest.raises(click.Abort):
             command(line)
     assert nlk.load_model("out/classical").curves.t.max() == 18
@@ -264,7 +264,7 @@ def test_a_failure_at_the_last_file_changes_none(plain_reports, released, snapsh
     comparison = nlk.compare("samples.csv", ["classical"], refine=False)
     released("comparison")
     before = snapshot()
-    monkeypatch.setattr("nlk.fitting._report.write_comparison_report", full)
+    monkeypatch.setattr("nlk.fitting.result.report.write_comparison_report", full)
     with pytest.raises(nlk.NlkError, match="No space left"):
         comparison.write("comparison")
     assert snapshot() == before
