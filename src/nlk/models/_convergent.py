@@ -6,20 +6,15 @@ takes the water as it comes (u' = h u), and the release is a flux condition at t
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from nlk._checks import Array
+from nlk._ext.laplace import AIRY_POINTS, radial
 from nlk.errors import InputError
 from nlk.models._base import Query
 from nlk.models._inversion import Transform
-
-_FAR = 18.0  # the modulus of zeta = 2/3 y^(3/2) from which Airy's asymptotic series are exact
-_ORDERS = np.arange(26)
-_U = np.cumprod(np.r_[1, [(6 * k - 5) * (6 * k - 1) / (72 * k) for k in _ORDERS[1:]]])
-_V = _U * (6 * _ORDERS + 1) / (1 - 6 * _ORDERS)
-# For the growing solution and its slope, and then for the fading one.
-_SERIES = np.array([_U, _V, _U * (-1) ** _ORDERS, -_V * (-1) ** _ORDERS])
 
 
 def convergent_carrier(
@@ -42,7 +37,9 @@ def convergent_carrier(
     def carrier(clock: Array, distance: Array) -> Array:
         release, h = distance[:, None], np.divide(v, 2 * D)
         k = clock[0] * (2 * release / (D * (release - well) * (release + well)))
-        value, by_log_k, by_log_h = _solve(k, h, well, release)
+        value, by_log_k, by_log_h = radial(k, h, well, distance, _airy_table())
+        if not dv:
+            return value[None]
         log_v, log_D = (np.divide(*pair)[:, None, None] for pair in ((dv, v), (dD, D)))
         log_k = (clock[1:] / clock[0])[:, None] - log_D
         return np.concatenate([value[None], log_k * by_log_k + (log_v - log_D) * by_log_h])
@@ -50,57 +47,9 @@ def convergent_carrier(
     return carrier
 
 
-def _solve(k: Array, h: float, well: float, release: Array) -> tuple[Array, Array, Array]:
-    """The transform, and its derivatives by the logarithms of k and h."""
-    length = release - well
-    radius = np.array([np.broadcast_to(r, k.shape) for r in (well, release)])
-    root = np.sqrt(h * h + k * radius)
-    up, up_slope, down, down_slope = _airy(root, k)
-    # The exponent zeta rises by h length + lag, which is written so that nothing cancels.
-    inner, outer = k * radius / (root + h)
-    lag = 3 * h * (inner + outer) + 2 * (inner * inner + inner * outer + outer * outer)
-    lag *= length / (3 * (root[0] + root[1]))
-    echo = np.exp(-2 * (h * length + lag))
+@cache
+def _airy_table() -> Array:
+    from scipy.special import airy
 
-    # With u = 1 at the well, `flux` is h u + u' at the release, less the factor exp(rise) / 2.
-    growing, fading = h * down[0] - down_slope[0], echo * (up_slope[0] - h * up[0])
-    up_flux, down_flux = h * up[1] + up_slope[1], h * down[1] + down_slope[1]
-    flux = growing * up_flux + fading * down_flux
-    value = 4 * h * np.exp(-lag) / flux
-
-    # A change of h^2 is a shift of both radii, and one of k follows from the choice of unit.
-    by_end = (growing * up[1] + fading * down[1]) / flux
-    by_start = (up_flux * down[0] - echo * down_flux * up[0]) / flux
-    by_log_h = 1 + h * (length - by_end - by_start - 2 * h * (release * by_end - well * by_start))
-    by_log_k = -(k * (release**2 * by_end - well**2 * by_start) + by_log_h) / 3
-    return value, value * by_log_k, value * by_log_h
-
-
-def _airy(root: Array, k: Array) -> Array:
-    """Bi + i Ai and Ai, each with its slope by r, scaled to a Wronskian of 2 and by exp(-+zeta).
-
-    Their argument is y = root^2 / k^(2/3), whose angle lies between -60 and 30 degrees.
-    """
-    inverse = 1.5 * k / (root * root * root)  # of zeta
-    near = np.abs(inverse) > 1 / _FAR
-    powers = np.vander(np.where(near, 0, inverse).ravel(), len(_ORDERS), increasing=True)
-    scaled = (_SERIES @ powers.T).reshape(4, *root.shape)
-    if near.any():
-        from scipy.special import airye
-
-        y = root[near] ** 2 / np.broadcast_to(k, root.shape)[near] ** (2 / 3)
-        ai, ai_slope, bi, bi_slope = airye(y)
-        zeta, quarter = 1 / inverse[near], np.sqrt(np.sqrt(y))
-        turn, small = np.exp(-1j * zeta.imag), 1j * np.exp(-2 * zeta)
-        scaled[:, near] = np.sqrt(np.pi) * np.array(
-            [
-                (turn * bi + small * ai) * quarter,
-                (turn * bi_slope + small * ai_slope) / quarter,
-                2 * ai * quarter,
-                2 * ai_slope / quarter,
-            ]
-        )
-    half = np.sqrt(root)
-    scaled[::2] /= half
-    scaled[1::2] *= half
-    return scaled
+    ai, ai_slope, bi, bi_slope = airy(AIRY_POINTS)
+    return np.stack([bi + 1j * ai, bi_slope + 1j * ai_slope, ai, ai_slope], axis=-1)

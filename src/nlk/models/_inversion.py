@@ -14,7 +14,7 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk._ext.laplace import Series
-from nlk._simd import portable
+from nlk._simd import width
 from nlk.models._base import Query, Unresolvable
 
 # Maps n values of s and m distances to an array of rows by m by n. Row 0 is the transform of a
@@ -23,16 +23,19 @@ Transform = Callable[[Array, Array], Array]
 
 _PERIOD = 3.0  # in units of the band's last age
 _DAMPING = 26.0  # over a period: later periods leak in at 5e-12, and round-off grows 6000-fold
-# A call costs as much as a few hundred terms, so only a band with many stations starts with fewer.
-_FIRST, _FIRST_OF_MANY, _MANY = 384, 96, 8
-_MOST = 3 * 2**16  # terms
-_AT_ONCE = 2**16  # numbers in a spectrum, unless one station needs more
+# A call of a compiled transform costs as much as a few hundred of its terms. So a band starts with
+# fewer only if it has many stations, or if the transform is costly.
+_FIRST, _FEWEST, _MOST = 384, 96, 3 * 2**16
+_FEW_STATIONS = 8  # these go together if they have the first number of terms
+_AT_ONCE = 2**14  # more stations do if their spectra have so many numbers, and stay in the cache
 
 
 class Inversion:
     """A transform's `rows` at a query's distances and ages, which are the `values`."""
 
-    def __init__(self, transform: Transform, query: Query, rows: int, tolerance: float) -> None:
+    def __init__(
+        self, transform: Transform, query: Query, rows: int, tolerance: float, costly: bool
+    ) -> None:
         self._transform, self._cumulative, self._rows = transform, query.cumulative, rows
         self._settled: list[tuple[list[int], float, int]] = []
         try:
@@ -45,10 +48,12 @@ class Inversion:
                 _DAMPING,
                 tolerance / 100,
                 tolerance * 10,
-                portable(),
+                width(),
             )
             for band, period in enumerate(series.periods):
-                self._refine(series.waiting(band), period, None)
+                groups = series.waiting(band)
+                count = _FEWEST if costly or len(groups) > _FEW_STATIONS else _FIRST
+                self._refine(groups, period, count, None)
         except FloatingPointError:
             raise Unresolvable("the response is not a finite number at these values") from None
         self.values = series.values
@@ -60,13 +65,12 @@ class Inversion:
             if terms := weights.shape[1]:
                 yield _line(count)[:terms] / period, self._series.distance.take(groups), weights
 
-    def _refine(self, groups: list[int], period: float, known: Array | None) -> None:
-        """Sum the series of these groups with twice as many terms as are `known`, or more."""
-        done = 0 if known is None else known.shape[2]
-        count = 2 * done or (_FIRST if len(groups) <= _MANY else _FIRST_OF_MANY)
+    def _refine(self, groups: list[int], period: float, count: int, known: Array | None) -> None:
+        """Sum these groups' series with `count` terms or more, of which the first are `known`."""
         if count > _MOST:
             raise Unresolvable("the front is too sharp to resolve: the Peclet number is too high")
-        s, batch = _line(count)[done:] / period, max(_AT_ONCE // (self._rows * count), 1)
+        s = _line(count)[0 if known is None else known.shape[2] :] / period
+        batch = max(_AT_ONCE // (self._rows * count), _FEW_STATIONS * _FIRST // count, 1)
         for first in range(0, len(groups), batch):
             some = groups[first : first + batch]
             spectrum = self._transform(s, self._series.distance.take(some))
@@ -74,7 +78,7 @@ class Inversion:
                 spectrum = np.concatenate((known[:, first : first + batch], spectrum), axis=2)
             if left := self._series.add(spectrum, some, _weights(count, self._cumulative)):
                 again = [some[place] for place in left]
-                self._refine(again, period, spectrum.take(left, axis=1))
+                self._refine(again, period, 2 * count, spectrum.take(left, axis=1))
                 some = sorted(set(some).difference(again))
             if some:
                 self._settled.append((some, period, count))
@@ -92,5 +96,5 @@ def _weights(count: int, cumulative: bool) -> Array:
     plain = 2 / _line(count) if cumulative else np.full(count, 2.0 + 0j)
     plain[0] /= 2
     erfc, place = np.vectorize(math.erfc), np.arange(count) / count
-    wide, narrow = (erfc((place / width - 0.55) / 0.085) / 2 for width in (1, 0.75))
+    wide, narrow = (erfc((place / reach - 0.55) / 0.085) / 2 for reach in (1, 0.75))
     return plain * np.array([np.ones(count), wide, wide - narrow])

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from nlk._checks import Array
 from nlk._ext.laplace import AdvectionDispersion, Zones
-from nlk._simd import portable
+from nlk._simd import width
 from nlk.models._base import Model, Pullback, Query, Values
 from nlk.models._convergent import convergent_carrier
 from nlk.models._inversion import Inversion, Transform
@@ -28,6 +28,8 @@ class LaplaceModel(Model):
     """A model given by the transform of its response to an impulse."""
 
     tolerance: ClassVar[float] = 1e-9
+    # Whether the transform takes so long that frequencies are better added a few at a time.
+    costly: ClassVar[bool] = False
     # Whether solute carries no age from one reach into the next, so that transforms multiply.
     chainable: ClassVar[bool] = True
 
@@ -40,12 +42,16 @@ class LaplaceModel(Model):
     def spectrum(self, values: Values, query: Query, names: Sequence[str]) -> Transform:
         """The transform for this kind of query, with a derivative for each name."""
 
+    def invert(self, transform: Transform, query: Query, rows: int) -> Inversion:
+        costly = self.costly or query.well_radius is not None
+        return Inversion(transform, query, rows, self.tolerance, costly)
+
     def tangents(self, values: Values, query: Query, names: Sequence[str]) -> Array:
         transform = self.spectrum(values, query, names)
-        return Inversion(transform, query, 1 + len(names), self.tolerance).values
+        return self.invert(transform, query, 1 + len(names)).values
 
     def respond(self, values: Values, query: Query) -> tuple[Array, Pullback]:
-        inversion = Inversion(self.spectrum(values, query, ()), query, 1, self.tolerance)
+        inversion = self.invert(self.spectrum(values, query, ()), query, 1)
 
         def pullback(seeds: Array) -> Values:
             names = self.names
@@ -75,7 +81,7 @@ class ClockedModel(LaplaceModel):
         carrier: Transform
         if query.well_radius is None:
             kind = query.width, query.flux, query.unbounded
-            carrier = AdvectionDispersion(v, D, dv, dD, *kind, portable())
+            carrier = AdvectionDispersion(v, D, dv, dD, *kind, width())
         else:
             carrier = convergent_carrier(v, D, dv, dD, query)
         return lambda s, distance: carrier(clock(s), distance)
@@ -102,4 +108,4 @@ def zone_clock(
             directions[row, 1 : 1 + len(shares)] = by_share[name]
         if name in by_lag:
             directions[row, 1 + len(shares) :] = by_lag[name]
-    return Zones(mobile, shares, lags, decay, directions, portable())
+    return Zones(mobile, shares, lags, decay, directions, width())

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk._ext.laplace import Arrivals
-from nlk._simd import portable
+from nlk._simd import width
 
 _BLOCK = 32  # ages are added in blocks, so that nearby parameters share their grids
 _LATEST = 40.0  # travel times after which a response is taken to have ended
@@ -75,12 +75,12 @@ class Passage:
     def __init__(self, grid: Grid, masses: Array) -> None:
         self._grid, self._rows = grid, len(masses)
         self._parts: dict[float, list[tuple[slice, Arrivals]]] = defaultdict(list)
-        masses, first, plain = masses * grid.share, 0, portable()
-        matter = np.abs(masses[0]).reshape(-1, _BLOCK).max(axis=1) > 1e-13
+        masses, first, lanes = masses * grid.share, 0, width()
+        matter = ~(np.abs(masses[0]).reshape(-1, _BLOCK).max(axis=1) < 1e-13)  # NaN matters
         for part in grid.stretches:
             blocks = matter[first // _BLOCK : (first + part.count) // _BLOCK].nonzero()[0]
             used = slice(first, first + _BLOCK * (blocks[-1] + 1 if len(blocks) else 1))
-            self._parts[part.distance].append((used, Arrivals(masses[:, used], part.step, plain)))
+            self._parts[part.distance].append((used, Arrivals(masses[:, used], part.step, lanes)))
             first += part.count
 
     def transform(self, clock: Array, distance: Array, slope: bool) -> Array:

@@ -14,7 +14,7 @@ from nlk._checks import Array
 from nlk.errors import InputError
 from nlk.models import PHYSICAL
 from nlk.models._base import Model, Parameter, Penalty, Pullback, Query, Scales, Values
-from nlk.models._inversion import Inversion, Transform
+from nlk.models._inversion import Transform
 from nlk.models._laplace import LaplaceModel
 
 
@@ -119,20 +119,22 @@ class Reaches(Model):
         ]
 
     def tangents(self, values: Values, query: Query, names: Sequence[str]) -> Array:
-        transform = self._spectrum(values, query, names)
-        rows = Inversion(transform, query, 1 + len(names), self.reach(0).tolerance).values
+        # The transform's rows are in the order of the reaches, so that a station has a first few.
+        common = ["decay"] if "decay" in names else []
+        asked = [[name for name, key in keys.items() if key in names] for keys in self._keys]
+        order = common + [self._keys[k][name] for k, own in enumerate(asked) for name in own]
+        transform = self._spectrum(values, query, common, asked)
         recovered, by_recovery = self._dilution(values, query.distance)
-        for row, name in enumerate(names, 1):
-            if name in by_recovery:
-                rows[row] = rows[0] * by_recovery[name]
-        rows *= recovered
-        return rows
+        response, *rows = self.reach(0).invert(transform, query, 1 + len(order)).values * recovered
+        found = dict(zip(order, rows, strict=True))
+        found |= {name: response * by_recovery[name] for name in names if name in by_recovery}
+        nothing = np.zeros(len(response))
+        return np.array([response, *(found.get(name, nothing) for name in names)])
 
     def respond(self, values: Values, query: Query) -> tuple[Array, Pullback]:
         def pullback(seeds: Array) -> Values:
-            names = ["decay"]
-            for k, model in enumerate(self._models):
-                names += self.named(dict.fromkeys((*model.names, "recovery"), 0.0), k)
+            names = ["decay", *(key for keys in self._keys for key in keys.values())]
+            names += [f"recovery@{label}" for label in self.labels]
             gradient = self.tangents(values, query, names)[1:] @ seeds
             return dict(zip(names, gradient.tolist(), strict=True))
 
@@ -141,6 +143,14 @@ class Reaches(Model):
     @cached_property
     def _models(self) -> list[Any]:
         return [PHYSICAL[self.family](**self.settings[label]) for label in self.labels]
+
+    @cached_property
+    def _keys(self) -> list[dict[str, str]]:
+        """For each reach, the labelled name of each of its model's own values."""
+        return [
+            {name: f"{name}@{label}" for name in model.names if name != "decay"}
+            for label, model in zip(self.labels, self._models, strict=True)
+        ]
 
     @cached_property
     def _limits(self) -> Array:
@@ -156,44 +166,51 @@ class Reaches(Model):
         slopes = dict(zip(names, crossed / recovery[:, None], strict=True))
         return np.exp(np.log(recovery) @ crossed), slopes
 
-    def _spectrum(self, values: Values, query: Query, names: Sequence[str]) -> Transform:
-        """The transform without dilution."""
+    def _spectrum(
+        self, values: Values, query: Query, common: list[str], asked: list[list[str]]
+    ) -> Transform:
+        """Without dilution, and with derivatives by the `common` names and then each reach's."""
         if query.width or query.unbounded or query.well_radius is not None:
             raise InputError("reaches need points in a channel that begins at the source")
         if query.distance.min(initial=0) < 0:
             raise InputError("reaches say nothing of a station upstream of the source")
         links, by_flux = [], replace(query, flux=True)
-        for k, (label, model) in enumerate(zip(self.labels, self._models, strict=True)):
-            plain = {f"{name}@{label}": name for name in model.names} | {"decay": "decay"}
-            rows = [row for row, name in enumerate(names, 1) if name in plain]
-            asked = [plain[names[row - 1]] for row in rows]
-            own = {name: values[name if name == "decay" else key] for key, name in plain.items()}
-            passed = model.spectrum(own, by_flux, asked)
-            seen = passed if query.flux else model.spectrum(own, query, asked)
-            links.append((np.array(rows, np.intp), self.lengths[k : k + 1], passed, seen))
+        for model, keys, names in zip(self._models, self._keys, asked, strict=True):
+            own = {"decay": values["decay"], **{name: values[key] for name, key in keys.items()}}
+            passed = model.spectrum(own, by_flux, common + names)
+            links.append(
+                (passed, passed if query.flux else model.spectrum(own, query, common + names))
+            )
+        rows = np.cumsum([1 + len(common), *map(len, asked)]).tolist()
 
         def transform(s: Array, distance: Array) -> Array:
-            result = np.empty((1 + len(names), len(distance), len(s)), complex)
-            above = np.zeros((1 + len(names), 1, len(s)), complex)
+            result = np.zeros((rows[-1], len(distance), len(s)), complex)
+            above = np.zeros((rows[0], len(s)), complex)
             above[0] = 1
             reach = self.locate(distance)
-            last = reach.max()
-            for k, (rows, length, passed, seen) in enumerate(links[: last + 1]):
-                inside = (reach == k).nonzero()[0]
-                if len(inside):
-                    result[:, inside] = _product(
-                        above, seen(s, distance[inside] - self._limits[k]), rows
-                    )
-                if k < last:
-                    above = _product(above, passed(s, length), rows)
+            part, last = distance - self._limits[reach], reach.max()
+            for k, (passed, seen) in enumerate(links[: last + 1]):
+                places, below = (reach == k).nonzero()[0], None
+                parts = seen(s, part[places]).swapaxes(0, 1) if len(places) else []
+                for place, spectrum in zip(places, parts, strict=True):
+                    here = _extend(above, spectrum, result[: rows[k + 1], place])
+                    if query.flux and distance[place] == self.ends[k]:
+                        below = here
+                if below is None and k < last:
+                    whole = passed(s, self.lengths[k : k + 1])[:, 0]
+                    below = _extend(above, whole, np.empty((rows[k + 1], len(s)), complex))
+                above = above if below is None else below
             return result
 
         return transform
 
 
-def _product(above: Array, reach: Array, rows: Array) -> Array:
-    """Of two transforms with derivatives. Those of `reach` are for the given rows of `above`."""
-    product = above * reach[0]
-    if len(rows):
-        product[rows] += above[0] * reach[1:]
-    return product
+def _extend(above: Array, reach: Array, out: Array) -> Array:
+    """The product of two transforms with derivatives. Those that both have come first."""
+    shared = len(above) + len(reach) - len(out)
+    np.multiply(above, reach[0], out=out[: len(above)])
+    if shared > 1:
+        out[1:shared] += above[0] * reach[1:shared]
+    if len(reach) > shared:
+        np.multiply(above[0], reach[shared:], out=out[len(above) :])
+    return out

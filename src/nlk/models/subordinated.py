@@ -4,7 +4,8 @@ The spatial model runs on the solute's time in the flowing water, so the transfo
 taken at the memory's clock S(s), is the transform of the whole.
 """
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -12,15 +13,27 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from nlk._checks import Array
-from nlk.models._base import Model, Parameter, Penalty, Pullback, Query, Refinement, Scales, Values
-from nlk.models._inversion import Inversion, Transform
+from nlk.models._base import (
+    Model,
+    Parameter,
+    Penalty,
+    Pullback,
+    Query,
+    Refinement,
+    Scales,
+    Values,
+    accumulate,
+)
+from nlk.models._inversion import Transform
 from nlk.models._moving_frame import MovingFrameModel
-from nlk.models._passage import Grid, Passage, grid_of, stretches
+from nlk.models._passage import Passage, Stretch, grid_of, stretches
 from nlk.models._spans import remembered
 from nlk.models.fractal import Fractal
 from nlk.models.growing import Growing
 from nlk.models.memory import Memory
 from nlk.models.nonlocal_ import Nonlocal
+
+_AT_ONCE = 2**18  # readings of the spatial model, unless one station needs more
 
 
 @dataclass(frozen=True)
@@ -33,6 +46,7 @@ class Subordinated(Memory):
     family: ClassVar[type[MovingFrameModel]]
     parent = "memory"
     tolerance = 1e-7
+    costly = True
     chainable = convergent = False
 
     @cached_property
@@ -74,7 +88,7 @@ class Subordinated(Memory):
         timed = [row for row, name in enumerate(names, 1) if name in self._clock_names]
         spatial = [row for row in range(1, 1 + len(names)) if row not in timed]
         clock = self.clock(values, [names[row - 1] for row in timed])
-        grid = self._grid(values, query)
+        grid = grid_of(self._stretches(values, query))
         masses = self.inner.passing_tangents(
             {**values, "decay": 0.0},
             query.at(grid.distance, grid.age),
@@ -94,17 +108,48 @@ class Subordinated(Memory):
 
         return transform
 
+    def tangents(self, values: Values, query: Query, names: Sequence[str]) -> Array:
+        result = np.empty((1 + len(names), len(query.age)))
+        for rows, part in self._batches(values, query):
+            result[:, rows] = super().tangents(values, part, names)
+        return result
+
     def respond(self, values: Values, query: Query) -> tuple[Array, Pullback]:
-        grid, clock = self._grid(values, query), self.clock(values, ())
+        result, pulls = np.empty(len(query.age)), []
+        for rows, part in self._batches(values, query):
+            result[rows], pull = self._respond(values, part)
+            pulls.append((rows, pull))
+
+        def pullback(seeds: Array) -> Values:
+            total: Values = {}
+            for rows, pull in pulls:
+                accumulate(total, pull(seeds[rows]))
+            return total
+
+        return result, pullback
+
+    def _batches(self, values: Values, query: Query) -> Iterator[tuple[Array | slice, Query]]:
+        """The query's rows, a few stations at a time if the readings would fill the memory."""
+        readings: Counter[float] = Counter()
+        for stretch in self._stretches(values, query):
+            readings[stretch.distance] += stretch.count
+        if 0 < readings.total() <= _AT_ONCE:
+            yield slice(None), query
+            return
+        batch = np.cumsum(list(readings.values())) // _AT_ONCE
+        batch = batch[np.searchsorted(list(readings), query.distance)]
+        for rows in (batch == number for number in np.unique(batch)):
+            yield rows, query.at(query.distance[rows], query.age[rows])
+
+    def _respond(self, values: Values, query: Query) -> tuple[Array, Pullback]:
+        """With a pullback through the spatial model's own, which is cheaper than its tangents."""
+        grid, clock = grid_of(self._stretches(values, query)), self.clock(values, ())
         masses, pull = self.inner.passing(
             {**values, "decay": 0.0}, query.at(grid.distance, grid.age), grid.span
         )
         passage = Passage(grid, masses[None])
-        inversion = Inversion(
-            lambda s, distance: passage.transform(clock(s)[0], distance, False),
-            query,
-            1,
-            self.tolerance,
+        inversion = self.invert(
+            lambda s, distance: passage.transform(clock(s)[0], distance, False), query, 1
         )
 
         def pullback(seeds: Array) -> Values:
@@ -124,7 +169,7 @@ class Subordinated(Memory):
     def _clock_names(self) -> tuple[str, ...]:
         return ("decay", "rate", *self.capacities)
 
-    def _grid(self, values: Values, query: Query) -> Grid:
+    def _stretches(self, values: Values, query: Query) -> tuple[Stretch, ...]:
         """The ages at which the spatial model is read."""
         reference, quadrature = self.inner.reference_time, self.inner.quadrature
         # In the spatial model's time the solute is at most 1 + sum(b) times as old. The taper of
@@ -134,7 +179,7 @@ class Subordinated(Memory):
         for distance, last in remembered(query, ("last ages",), lambda: _last_ages(query)):
             travel = max((abs(distance) + query.width) * self.travel_pace, 1e-3 * reference)
             parts += stretches(distance, travel, ageing * last, quadrature, reference)
-        return grid_of(tuple(parts))
+        return tuple(parts)
 
 
 @dataclass(frozen=True)

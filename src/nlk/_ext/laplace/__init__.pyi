@@ -2,6 +2,10 @@ from numpy.typing import ArrayLike
 
 from nlk._checks import Array
 
+AIRY_POINTS: Array
+
+def radial(k: Array, h: float, well: float, release: Array, table: Array) -> Array: ...
+
 class Zones:
     def __init__(
         self,
@@ -10,7 +14,7 @@ class Zones:
         lags: ArrayLike,
         decay: float,
         directions: Array,
-        portable: bool,
+        lanes: int,
     ) -> None: ...
     def __call__(self, s: Array) -> Array: ...
 
@@ -24,12 +28,12 @@ class AdvectionDispersion:
         width: float,
         flux: bool,
         unbounded: bool,
-        portable: bool,
+        lanes: int,
     ) -> None: ...
     def __call__(self, clock: Array, distance: Array) -> Array: ...
 
 class Arrivals:
-    def __init__(self, masses: Array, step: float, portable: bool) -> None: ...
+    def __init__(self, masses: Array, step: float, lanes: int) -> None: ...
     def transform(self, clock: Array, slope: bool) -> Array: ...
     def pull(self, clock: Array, weights: Array) -> Array: ...
 
@@ -47,7 +51,7 @@ class Series:
         damping: float,
         negligible: float,
         agreement: float,
-        portable: bool,
+        lanes: int,
     ) -> None: ...
     def waiting(self, band: int) -> list[int]: ...
     def add(self, spectrum: Array, groups: list[int], weights: Array) -> list[int]: ...

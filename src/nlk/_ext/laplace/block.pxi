@@ -39,7 +39,7 @@ cdef Block scratch(Py_ssize_t doubles):
     block.owned = PyMem_RawMalloc(doubles * sizeof(double) + 64)
     if not block.owned:
         raise MemoryError
-    block.data = <double*>(<char*>block.owned + 64 - <size_t>block.owned % 64)
+    block.data = on_cache_line(block.owned)
     return block
 
 

@@ -2,8 +2,10 @@
 """Laplace transforms of transport with their tangents, and the series that inverts them."""
 
 cimport cython
-from libc.math cimport M_PI, fabs, frexp, isfinite, ldexp
+from libc.math cimport M_PI, NAN, fabs, frexp, isfinite, ldexp, sqrt
 from libc.string cimport memcpy, memset
+
+from nlk._ext.arrays cimport on_cache_line
 
 from math import comb, factorial
 
@@ -14,7 +16,7 @@ ctypedef double complex Complex
 
 cdef extern from "loops.h" nogil:
     enum:
-        NLK_TERMS, NLK_NODES, NLK_DELAYS, NLK_PAD
+        NLK_TERMS, NLK_NODES, NLK_DELAYS
 
     ctypedef struct nlk_zones:
         Py_ssize_t count, tangents
@@ -30,26 +32,27 @@ cdef extern from "loops.h" nogil:
         const double* dD
         bint flux, unbounded
 
-    bint nlk_has_avx2()
+    int nlk_width(int)
     unsigned nlk_flush_subnormals()
     void nlk_restore_subnormals(unsigned)
 
-    void nlk_turns(const double*, Py_ssize_t, double, double*, double*, bint)
-    void nlk_weigh(const double*, const double*, Py_ssize_t, double*, bint)
+    void nlk_turns(const double*, Py_ssize_t, double, double*, double*, int)
+    void nlk_weigh(const double*, const double*, Py_ssize_t, double*, int)
     void nlk_sum_terms(const double*, Py_ssize_t, Py_ssize_t, Py_ssize_t, const double*, double*,
-                       double*, Py_ssize_t, bint)
-    void nlk_add_waves(const double*, double, Py_ssize_t, double*, double*, bint)
+                       double*, Py_ssize_t, int)
+    void nlk_add_waves(const double*, double, Py_ssize_t, double*, double*, int)
     void nlk_read_grid(const double*, Py_ssize_t, Py_ssize_t, const double*, const double*,
-                       Py_ssize_t, double*, bint)
+                       Py_ssize_t, double*, int)
     void nlk_fill_grid(double*, Py_ssize_t, const double*, const double*, Py_ssize_t,
-                       const double*, bint)
-    void nlk_clock(const nlk_zones*, const double*, Py_ssize_t, double*, double*, bint)
-    void nlk_wave(const nlk_carrier*, const double*, Py_ssize_t, int, double, double, double*, bint)
-    void nlk_travel(const double*, Py_ssize_t, Py_ssize_t, double, bint, double*, Py_ssize_t, bint)
+                       const double*, int)
+    void nlk_clock(const nlk_zones*, const double*, Py_ssize_t, double*, double*, int)
+    void nlk_wave(const nlk_carrier*, const double*, Py_ssize_t, int, double, double, double*, int)
+    void nlk_travel(const double*, Py_ssize_t, Py_ssize_t, double, bint, double*, double*,
+                    Py_ssize_t, int)
     void nlk_delay(const double*, Py_ssize_t, double, const double*, Py_ssize_t, Py_ssize_t,
-                   double*, bint)
-    void nlk_delay_back(const double*, Py_ssize_t, double, const double*, Py_ssize_t, double*, bint)
-    void nlk_splines(const double*, Py_ssize_t, double, double*, bint)
+                   double*, int)
+    void nlk_delay_back(const double*, Py_ssize_t, double, const double*, Py_ssize_t, double*, int)
+    void nlk_splines(const double*, Py_ssize_t, double, double*, int)
 
 
 cdef inline Py_ssize_t rounded_up(Py_ssize_t n, Py_ssize_t unit) noexcept nogil:
@@ -58,4 +61,5 @@ cdef inline Py_ssize_t rounded_up(Py_ssize_t n, Py_ssize_t unit) noexcept nogil:
 
 include "block.pxi"
 include "transforms.pxi"
+include "radial.pxi"
 include "series.pxi"

@@ -90,22 +90,22 @@ cdef class Series:
     cdef Station* stations
     cdef Py_ssize_t rows, n, n_groups
     cdef double negligible, agreement
-    cdef bint avx2
+    cdef int lanes
 
     def __cinit__(
         self, distance, age, Py_ssize_t rows, bint cumulative, double stretch, double damping,
-        double negligible, double agreement, bint portable,
+        double negligible, double agreement, int lanes,
     ):
         cdef Block x = opened(distance, REAL, 1), t = opened(age, REAL, 1)
         if x.shape[0] != t.shape[0] or rows < 1 or not 2 <= stretch <= 4:
             raise ValueError("the distances, ages, rows and stretch do not make a series")
         self.rows, self.n, self.negligible, self.agreement = rows, t.shape[0], negligible, agreement
-        self.avx2 = nlk_has_avx2() and not portable
+        self.lanes = nlk_width(lanes)
         self.values = zeros((rows, self.n))
         self.out = opened(self.values, REAL, 2)
         self.sort(x.data, t.data)
 
-        cdef Py_ssize_t padded = rounded_up(self.n, NLK_PAD), band, g, i, first, end
+        cdef Py_ssize_t padded = rounded_up(self.n, NLK_TERMS), band, g, i, first, end
         cdef const Py_ssize_t* order = <Py_ssize_t*>self.order.data
         cdef double top, scale
         self.phase = cleared(padded * sizeof(double))
@@ -120,7 +120,7 @@ cdef class Series:
             for i in range(first, end):
                 self.phase.data[i] = t.data[order[i]] / top / stretch
             self.periods.append(stretch * top)
-        nlk_turns(self.phase.data, self.n, damping, self.turn.data, self.growth.data, self.avx2)
+        nlk_turns(self.phase.data, self.n, damping, self.turn.data, self.growth.data, self.lanes)
         for band in range(len(self.periods)):
             scale = 1 if cumulative else 1 / <double>self.periods[band]
             first, end = self.bands[band], self.bands[band + 1]
@@ -224,7 +224,7 @@ cdef class Series:
             station.mass = max(1e-8, min(1, fabs(F[0]) * group.growth))
         cdef double tail = 0, probe, share = station.mass if size < CHEAP else 1
         cdef double negligible = share * self.negligible, agreement = share * self.agreement
-        nlk_weigh(F, weights, size, series, self.avx2)
+        nlk_weigh(F, weights, size, series, self.lanes)
         while terms:
             for k in range(2 * (terms - NLK_TERMS), 2 * terms, 4):
                 tail += (fabs(series[k]) + fabs(series[k + 1])) + (
@@ -243,23 +243,23 @@ cdef class Series:
         cdef bint tapered = 8 * terms > 7 * size
         if tapered:
             terms, rows = size, 2
-            nlk_weigh(F, weights + 4 * size, size, series, self.avx2)
+            nlk_weigh(F, weights + 4 * size, size, series, self.lanes)
             for k in range(PROBES if n > 2 * PROBES else 0):
                 i = group.first + k * (n - 1) // (PROBES - 1)
                 nlk_sum_terms(
-                    series, 1, size, terms, self.turn.data + 2 * i, work, &probe, 1, self.avx2
+                    series, 1, size, terms, self.turn.data + 2 * i, work, &probe, 1, self.lanes
                 )
                 if fabs(probe) * self.growth.data[i] > agreement:
                     return False
             weights += 2 * size
-            nlk_weigh(F, weights, size, series + 2 * size, self.avx2)
+            nlk_weigh(F, weights, size, series + 2 * size, self.lanes)
         cdef Block sum_block = scratch((self.rows + 1) * (n + 1))
         cdef double* sums = sum_block.data
         cdef Py_ssize_t* target = <Py_ssize_t*>(sums + (self.rows + 1) * n)
         target[rows - 1] = 0
         for r in range(1, self.rows):
             if not is_zero(F + 2 * r * stride, 2 * terms):
-                nlk_weigh(F + 2 * r * stride, weights, terms, series + 2 * rows * size, self.avx2)
+                nlk_weigh(F + 2 * r * stride, weights, terms, series + 2 * rows * size, self.lanes)
                 target[rows] = r
                 rows += 1
         self.sum_rows(group, series, rows, size, terms, work, sums)
@@ -291,7 +291,7 @@ cdef class Series:
             for i in range(n):
                 nlk_sum_terms(
                     series, rows, stride, terms, self.turn.data + 2 * (first + i), work, sums + i,
-                    n, self.avx2,
+                    n, self.lanes,
                 )
             return 0
         # A real FFT counts each term but the first twice.
@@ -303,7 +303,7 @@ cdef class Series:
             memcpy(block.data + 2 * r * terms, series + 2 * r * stride, terms * sizeof(Complex))
         block = opened(irfft(coefficients, size, -1, "forward"), REAL, 2)
         nlk_read_grid(
-            block.data, rows, size, SPLINE.data, self.phase.data + first, n, sums, self.avx2
+            block.data, rows, size, SPLINE.data, self.phase.data + first, n, sums, self.lanes
         )
         return 0
 
@@ -328,7 +328,7 @@ cdef class Series:
                 self.spread(group, given.data, work.data, row)
             for k in range(group.terms):
                 row[2 * k + 1] = -row[2 * k + 1]
-            nlk_weigh(row, w.data + 2 * size * group.tapered, group.terms, row, self.avx2)
+            nlk_weigh(row, w.data + 2 * size * group.tapered, group.terms, row, self.lanes)
         return result
 
     cdef int spread(
@@ -343,14 +343,14 @@ cdef class Series:
         if n <= MANY:
             for i in range(n):
                 nlk_add_waves(
-                    self.turn.data + 2 * (first + i), amounts.data[i], terms, work, out, self.avx2
+                    self.turn.data + 2 * (first + i), amounts.data[i], terms, work, out, self.lanes
                 )
             return 0
         grid = zeros(grid_size(terms))
         cdef Block block = opened(grid, REAL, 1)
         nlk_fill_grid(
             block.data, block.shape[0], SPLINE.data, self.phase.data + first, n, amounts.data,
-            self.avx2,
+            self.lanes,
         )
         block = opened(rfft(grid), COMPLEX, 1)
         memcpy(out, block.data, terms * sizeof(Complex))

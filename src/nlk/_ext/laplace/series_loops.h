@@ -1,4 +1,4 @@
-/* Sums of a Fourier series, and their transposes; included by loops.h once for each width.
+/* Sums of a Fourier series, and their transposes. Included by complex_lanes.h.
  *
  * A phase is an age as a share of the period, and its turn is exp(-2 pi i phase).
  */
@@ -7,8 +7,9 @@
 TARGET static void OWN(turns)(const double *phase, ptrdiff_t n, double damping, double *turn,
                               double *growth) {
     for (ptrdiff_t i = 0; i < n; i += WIDTH) {
-        const COMPLEX z = EXP((COMPLEX){{0}, -2 * M_PI * VECTOR(phase + i)});
-        VECTOR(growth + i) = OWN(real_exponential)(damping * VECTOR(phase + i));
+        COMPLEX z;
+        OWN(turn)(-VECTOR(phase + i), &z.re, &z.im);
+        VECTOR(growth + i) = OWN(exp)(damping * VECTOR(phase + i));
         UNROLL for (int lane = 0; lane < WIDTH; lane++)
             turn[2 * (i + lane)] = z.re[lane], turn[2 * (i + lane) + 1] = z.im[lane];
     }
@@ -18,27 +19,24 @@ TARGET static void OWN(turns)(const double *phase, ptrdiff_t n, double damping, 
 TARGET static void OWN(weigh)(const double *spectrum, const double *weights, ptrdiff_t terms,
                               double *out) {
     for (ptrdiff_t k = 0; k < 2 * terms; k += 2 * WIDTH)
-        STORE(out + k, WIDTH, MUL(LOAD(spectrum + k, WIDTH), LOAD(weights + k, WIDTH)));
+        STORE(out + k, MUL(LOAD(spectrum + k), LOAD(weights + k)));
 }
 
 /* The powers of a turn, in four chains so that no product waits for the last. */
 TARGET NLK_INLINE void OWN(powers)(const double *turn, ptrdiff_t terms, double *out) {
-    const double re = turn[0], im = turn[1];
-    COMPLEX chain[4], step = SAME(re * re - im * im, 2 * re * im);
-#if WIDTH == 4
-    chain[0] = MUL((COMPLEX){{1, 1, re, re}, {0, 0, im, im}},
-                   (COMPLEX){{1, step.re[0], 1, step.re[0]}, {0, step.im[0], 0, step.im[0]}});
-    step = MUL(step, step);
-#else
-    chain[0] = (COMPLEX){{1, re}, {0, im}};
-#endif
+    static const double places[16] = {0, 0, 1, 0, 2, 0, 3, 0, 4, 0, 5, 0, 6, 0, 7, 0};
+    const BITS exponent = (BITS)(LOAD(places).re + NLK_ROUNDER);
+    COMPLEX chain[4], step = SAME(turn[0], turn[1]);
+    UNROLL for (int bit = 0; 1 << bit < WIDTH; bit++, step = MUL(step, step))
+        chain[0] = PICK(-(exponent >> bit & 1), bit ? MUL(chain[0], step) : step,
+                        bit ? chain[0] : SAME(1, 0));
     chain[1] = MUL(chain[0], step);
     step = MUL(step, step);
     chain[2] = MUL(chain[0], step), chain[3] = MUL(chain[1], step);
     step = MUL(step, step);
     for (ptrdiff_t k = 0; k < terms; k += 4 * WIDTH)
         UNROLL for (int j = 0; j < 4; j++) {
-            STORE(out + 2 * (k + j * WIDTH), WIDTH, chain[j]);
+            STORE(out + 2 * (k + j * WIDTH), chain[j]);
             chain[j] = MUL(chain[j], step);
         }
 }
@@ -58,7 +56,7 @@ TARGET NLK_INLINE void OWN(dot_rows)(const double *series, const int rows, ptrdi
         UNROLL for (int half = parts / 2; half; half /= 2)
             UNROLL for (int part = 0; part < half; part++)
                 sum[r * parts + part] += sum[r * parts + part + half];
-        sums[r * n] = TOTAL(sum[r * parts]);
+        sums[r * n] = OWN(lane_sum)(sum[r * parts]);
     }
 }
 
@@ -81,6 +79,7 @@ TARGET static void OWN(add_waves)(const double *turn, double amount, ptrdiff_t t
     for (ptrdiff_t k = 0; k < 2 * terms; k += WIDTH) VECTOR(out + k) += amount * VECTOR(work + k);
 }
 
+#if NLK_NODES % WIDTH == 0
 /* The weights of the nodes around a phase, and the first of those nodes. A row of `spline` holds
  * their coefficients of one power of the place in the cell. */
 TARGET NLK_INLINE ptrdiff_t OWN(nodes)(const double *spline, double place, REAL *weights) {
@@ -109,7 +108,7 @@ TARGET static void OWN(read_grid)(const double *grid, ptrdiff_t rows, ptrdiff_t 
             REAL sum = weights[0] * VECTOR(row);
             UNROLL for (int j = WIDTH; j < NLK_NODES; j += WIDTH)
                 sum += weights[j / WIDTH] * VECTOR(row + j);
-            sums[r * n + i] = TOTAL(sum);
+            sums[r * n + i] = OWN(lane_sum)(sum);
         }
     }
 }
@@ -124,3 +123,4 @@ TARGET static void OWN(fill_grid)(double *grid, ptrdiff_t size, const double *sp
             VECTOR(row + j) += amounts[i] * weights[j / WIDTH];
     }
 }
+#endif

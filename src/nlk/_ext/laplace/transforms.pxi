@@ -1,7 +1,14 @@
-# Each result has a value in its first row, and then a row for each tangent.
+# Each result has a value in its first row, and then a row for each tangent. `lanes` is the most
+# doubles that a vector may hold.
 
 cdef enum:
     EARLY = 3  # masses whose splines would begin before the release
+
+
+cdef padded(array):
+    """With its last frequency repeated, to fill whole vectors."""
+    n = np.shape(array)[np.ndim(array) - 1]
+    return np.take(array, range(rounded_up(n, NLK_TERMS)), -1, mode="clip")
 
 
 @cython.final
@@ -14,9 +21,9 @@ cdef class Zones:
 
     cdef nlk_zones zones
     cdef Block shares, lags, directions
-    cdef bint avx2
+    cdef int lanes
 
-    def __cinit__(self, double mobile, shares, lags, double decay, directions, bint portable):
+    def __cinit__(self, double mobile, shares, lags, double decay, directions, int lanes):
         self.shares, self.lags = opened(shares, REAL, 1), opened(lags, REAL, 1)
         self.directions = opened(directions, REAL, 2)
         cdef Py_ssize_t count = self.shares.shape[0]
@@ -26,14 +33,16 @@ cdef class Zones:
             count, self.directions.shape[0], mobile, decay,
             self.shares.data, self.lags.data, self.directions.data,
         )
-        self.avx2 = nlk_has_avx2() and not portable
+        self.lanes = nlk_width(lanes)
 
     def __call__(self, s):
         cdef Block line = opened(s, COMPLEX, 1)
-        cdef Block work = scratch(2 * NLK_PAD * (1 + 2 * self.zones.count))
+        if line.shape[0] % NLK_TERMS:
+            return self(padded(s))[:, : line.shape[0]]
+        cdef Block work = scratch(2 * NLK_TERMS * (1 + 2 * self.zones.count))
         result = empty((1 + self.zones.tangents, line.shape[0]), COMPLEX)
         cdef Block out = opened(result, COMPLEX, 2)
-        nlk_clock(&self.zones, line.data, line.shape[0], work.data, out.data, self.avx2)
+        nlk_clock(&self.zones, line.data, line.shape[0], work.data, out.data, self.lanes)
         return result
 
 
@@ -47,10 +56,10 @@ cdef class AdvectionDispersion:
     cdef nlk_carrier carrier
     cdef Block dv, dD
     cdef double width
-    cdef bint avx2
+    cdef int lanes
 
     def __cinit__(
-        self, double v, double D, dv, dD, double width, bint flux, bint unbounded, bint portable
+        self, double v, double D, dv, dD, double width, bint flux, bint unbounded, int lanes
     ):
         self.dv, self.dD = opened(dv, REAL, 1), opened(dD, REAL, 1)
         if self.dv.shape[0] != self.dD.shape[0]:
@@ -58,16 +67,18 @@ cdef class AdvectionDispersion:
         self.carrier = nlk_carrier(
             self.dv.shape[0], v, D, self.dv.data, self.dD.data, flux, unbounded
         )
-        self.width, self.avx2 = width, nlk_has_avx2() and not portable
+        self.width, self.lanes = width, nlk_width(lanes)
 
     def __call__(self, clock, distance):
         cdef Block S = opened(clock, COMPLEX, 2), places = opened(distance, REAL, 1)
         cdef Py_ssize_t rows = S.shape[0], n = S.shape[1], m = places.shape[0], j
         if rows != 1 + self.carrier.tangents:
             raise ValueError("the clock has the wrong number of rows")
+        if n % NLK_TERMS:
+            return self(padded(clock), distance)[:, :, :n]
         result = empty((rows, m, n), COMPLEX)
         cdef Block out = opened(result, COMPLEX, 3)
-        cdef Block wave = scratch(4 * rows * rounded_up(n, NLK_PAD))
+        cdef Block wave = scratch(4 * rows * n), work = scratch(2 * n)
         cdef double low, high, span, last_span = 0
         cdef int side, last_side
         cdef bint across
@@ -83,12 +94,12 @@ cdef class AdvectionDispersion:
                 if side != last_side or span != last_span:
                     nlk_wave(
                         &self.carrier, S.data, n, side, span,
-                        fabs(span) / self.width if across else 1, wave.data, self.avx2,
+                        fabs(span) / self.width if across else 1, wave.data, self.lanes,
                     )
                     last_side, last_span = side, span
                 nlk_travel(
                     wave.data, rows, n, 0 if across else low if side > 0 else high,
-                    across and side < 0, out.data + 2 * j * n, m * n, self.avx2,
+                    across and side < 0, work.data, out.data + 2 * j * n, m * n, self.lanes,
                 )
         return result
 
@@ -104,31 +115,33 @@ cdef class Arrivals:
     cdef Block late, early
     cdef Py_ssize_t rows, count, blocks
     cdef double step
-    cdef bint avx2
+    cdef int lanes
 
-    def __cinit__(self, masses, double step, bint portable):
+    def __cinit__(self, masses, double step, int lanes):
         cdef Block given = opened(masses, REAL, 2)
         cdef Py_ssize_t rows = given.shape[0], count = given.shape[1], r, j
         if rows < 1 or count <= EARLY:
             raise ValueError("there are too few masses")
-        cdef Py_ssize_t padded = rounded_up(count - EARLY, NLK_DELAYS)
-        self.rows, self.count, self.blocks, self.step = rows, count, padded // NLK_DELAYS, step
-        self.avx2 = nlk_has_avx2() and not portable
-        self.late = cleared((rows + 1) * padded * sizeof(double))
+        cdef Py_ssize_t length = rounded_up(count - EARLY, NLK_DELAYS)
+        self.rows, self.count, self.blocks, self.step = rows, count, length // NLK_DELAYS, step
+        self.lanes = nlk_width(lanes)
+        self.late = cleared((rows + 1) * length * sizeof(double))
         self.early = cleared(rows * sizeof(double))
         cdef double* late = self.late.data
         for r in range(rows):
             for j in range(EARLY):
                 self.early.data[r] += given.data[r * count + j]
             for j in range(count - EARLY):
-                late[r * padded + j] = given.data[r * count + EARLY + j]
-        for j in range(padded):
-            late[rows * padded + j] = -step * j * late[j]
+                late[r * length + j] = given.data[r * count + EARLY + j]
+        for j in range(length):
+            late[rows * length + j] = -step * j * late[j]
 
     def transform(self, clock, bint slope):
         """Each row's transform at S, and then, if `slope`, the first one's derivative by S."""
         cdef Block S = opened(clock, COMPLEX, 1)
         cdef Py_ssize_t n = S.shape[0], r, k
+        if n % NLK_TERMS:
+            return self.transform(padded(clock), slope)[:, :n]
         result = empty((self.rows + slope, n), COMPLEX)
         cdef Block block = opened(result, COMPLEX, 2), work = scratch(8 * n)
         cdef Complex* out = <Complex*>block.data
@@ -136,10 +149,10 @@ cdef class Arrivals:
         cdef unsigned mode
         with nogil:
             mode = nlk_flush_subnormals()
-            nlk_splines(S.data, n, self.step, work.data, self.avx2)
+            nlk_splines(S.data, n, self.step, work.data, self.lanes)
             nlk_delay(
                 S.data, n, self.step, self.late.data, self.rows + slope, self.blocks, block.data,
-                self.avx2,
+                self.lanes,
             )
             for k in range(n if slope else 0):
                 out[self.rows * n + k] = (
@@ -166,10 +179,10 @@ cdef class Arrivals:
         cdef unsigned mode
         with nogil:
             mode = nlk_flush_subnormals()
-            nlk_splines(S.data, n, self.step, work.data, self.avx2)
-            nlk_weigh(given.data, work.data, n, work.data, self.avx2)
-            nlk_weigh(given.data, late, n, late, self.avx2)
-            nlk_delay_back(S.data, n, self.step, late, self.blocks, out.data + EARLY, self.avx2)
+            nlk_splines(S.data, n, self.step, work.data, self.lanes)
+            nlk_weigh(given.data, work.data, n, work.data, self.lanes)
+            nlk_weigh(given.data, late, n, late, self.lanes)
+            nlk_delay_back(S.data, n, self.step, late, self.blocks, out.data + EARLY, self.lanes)
             for k in range(n):
                 early += work.data[2 * k]
             for k in range(EARLY):
