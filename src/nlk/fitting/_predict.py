@@ -20,6 +20,7 @@ from nlk.models import PHYSICAL
 from nlk.models._base import Model, Scales, Values
 from nlk.models.classical import Classical
 from nlk.models.fractal import Fractal
+from nlk.models.markov import Markov
 from nlk.models.memory import Memory
 from nlk.sources import Source
 
@@ -48,6 +49,7 @@ def predict(
         "v" and the model's own, named as a fit names them, and any settings that give them their
         meaning, such as "reference_time". Weights that are left out are 0, "mass" and "height" 1
         above the "background", and "length" the farthest x. "decay" and "retardation" are optional.
+        For "markov", "length" is a parameter, and 3 or more weights from "q_0" on make the spline.
     x, t
         Places and times, which are broadcast against each other.
     source, concentration, release, bin, flow, well_radius
@@ -62,7 +64,8 @@ def predict(
     """
     x, t, shape = broadcast(x, t)
     given = {"v" if name == "velocity" else name: value for name, value in parameters.items()}
-    settings = {name: given.pop(name) for name in GRID_OPTIONS if name in given}
+    grids = [name for name in GRID_OPTIONS if (model, name) != ("markov", "length")]
+    settings = {name: given.pop(name) for name in grids if name in given}
     if "horizon" in settings and (horizon := finite("horizon", settings["horizon"])).is_integer():
         settings["horizon"] = int(horizon)
     names = ("source", "concentration", "release", "bin", "flow", "well_radius")
@@ -133,6 +136,8 @@ def _model(name: str, scales: Scales, values: Values, options: Options) -> Model
         )
     if "horizon" in family.options:
         settings.setdefault("horizon", min(max(map(abs, _numbered("phi", values)), default=1), 64))
+    if name == "markov":
+        return Markov(scales.far, knots=min(max([2, *_numbered("q", values)]) + 1, 128))
     zones = np.clip([0, *_numbered("b", values)], -20, 20)
     memory = Memory(int(-zones.min()), int(zones.max()))
     if name == "memory":

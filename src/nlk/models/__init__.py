@@ -4,6 +4,7 @@ from nlk.models._base import Model
 from nlk.models.classical import Classical
 from nlk.models.fractal import Fractal
 from nlk.models.growing import Growing
+from nlk.models.markov import Markov
 from nlk.models.memory import Memory
 from nlk.models.mobile_immobile import MobileImmobile
 from nlk.models.nonlocal_ import Nonlocal
@@ -16,6 +17,7 @@ PHYSICAL: dict[str, type[Model]] = {
     "memory": Memory,
     "nonlocal": Nonlocal,
     "growing": Growing,
+    "markov": Markov,
     "memory+nonlocal": MemoryNonlocal,
     "memory+growing": MemoryGrowing,
 }

@@ -23,6 +23,7 @@ COLOURS = {
     "growing": "#d55e00",
     "mobile-immobile": "#56b4e9",
     "memory": "#7b3294",
+    "markov": "#b2182b",
     "memory+nonlocal": "#8c6d31",
     "memory+growing": "#666666",
 }

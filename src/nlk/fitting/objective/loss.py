@@ -36,14 +36,22 @@ class Problem:
         self.observer, self.gauge = Observer(experiment, curves.x, curves.t), Gauge(measure, curves)
         self.root = np.sqrt(curves.weight / curves.weight.sum()) / np.ptp(self.gauge.measured)
         self.independent = min(len(curves), MOST_INDEPENDENT)
+        self.freedom: float | None = None  # the parameters' worth, if smoothing makes it less
         self.priors = coordinates.linear_terms([p for p in penalties if p.prior])
         self.constraints = coordinates.linear_terms([p for p in penalties if not p.prior])
 
     def on(self, curves: Curves) -> "Problem":
         """The same problem on other samples."""
-        return Problem(
+        other = Problem(
             self.experiment, curves, self.coordinates, self.penalties, self.measure, self.floor
         )
+        if self.freedom is not None:
+            other.freedom, other.independent = self.freedom, min(self.independent, len(curves))
+        return other
+
+    def size(self, u: Array) -> float:
+        """How many parameters the fit has used."""
+        return self.freedom or int((u > self.coordinates.lower).sum())
 
     def predict(self, u: Array) -> Array:
         return self.observer.evaluate(self.coordinates.decode(u))[0]

@@ -69,17 +69,20 @@ def search(problem: Problem, start: Array, iterations: int) -> Optimum:
     return best[0]
 
 
-def finish(problem: Problem, start: Array, iterations: int = 300) -> Optimum:
-    """Levenberg-Marquardt steps, each a bounded linear least-squares problem."""
+def finish(problem: Problem, start: Array, iterations: int = 300, enough: float = 0.0) -> Optimum:
+    """Levenberg-Marquardt steps, each a bounded linear least-squares problem.
+
+    They end early if what is left to gain is less than `enough`, as a share of one observation.
+    """
     here, damping = _Point.at(problem, start), 1e-4
     history = [here.loss]
     for _ in range(iterations):
-        crawl = _CRAWL * here.loss / problem.independent
+        crawl = max(_CRAWL, enough) * here.loss / problem.independent
         at_rest = len(history) > _PATIENCE and history[-1 - _PATIENCE] - here.loss < crawl
         if here.loss < _EXACT or at_rest:
             return Optimum(here.u, here.loss, True)
         model = _Linearised(problem, here)
-        if model.step(1e-12)[1] < _SETTLED:
+        if model.step(1e-12)[1] < max(_SETTLED, enough / 3 / problem.independent):
             return Optimum(here.u, here.loss, True)
         while True:
             step, promised = model.step(damping)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,9 +17,11 @@ from nlk.fitting.objective.forward_model import Experiment
 from nlk.fitting.objective.loss import Problem
 from nlk.fitting.objective.measure import Measure
 from nlk.fitting.optimiser.descent import Optimum, finish, search
+from nlk.fitting.optimiser.smoothing import learn_speeds
 from nlk.fitting.optimiser.starting_values import first_guesses
 from nlk.models import PHYSICAL
 from nlk.models._base import Model, Parameter, Penalty, Unresolvable, Values
+from nlk.models.markov import Markov
 
 _SEARCH_ITERATIONS = 3  # of L-BFGS-B for each parameter, from each start
 _TRIAL_ITERATIONS = 8  # that a finer model gets to show its worth
@@ -185,6 +188,10 @@ class Learner:
             for rate in set(start) & set(problem.experiment.rates):
                 start[rate] *= parent.values["retardation"]
             starts.append({**parent.values, **start})
+        if isinstance(model, Markov):
+            pose = partial(self._problem, options=options)
+            pinned = bool(options and {*options.fix, *options.bounds} & {*model.weights})
+            return Learned(*learn_speeds(pose, model, starts, parent.values, pinned))
         return self._best(problem, starts)
 
     def _problem(self, model: Model, options: Options | None = None) -> Problem:
@@ -197,7 +204,9 @@ class Learner:
             bounds = {name: pair for name, pair in options.bounds.items() if name not in own}
             options = replace(options, fix=fix, bounds=bounds)
         penalties = model.penalties(self.scales)
-        return self.pose(experiment, transport, penalties, self.known, options, strict)
+        # A run's velocity is its plume's drift, and not the mean of a distribution of speeds.
+        known = {k: v for k, v in self.known.items() if k != "v" or not isinstance(model, Markov)}
+        return self.pose(experiment, transport, penalties, known, options, strict)
 
     def _best(self, problem: Problem, starts: list[Values]) -> Learned:
         found = []

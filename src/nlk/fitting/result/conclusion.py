@@ -35,7 +35,7 @@ def conclude(trained: Trained, options: Options) -> FitResult:
         assert trained.physics
         learner, learned = trained.physics
         log_measure, gauge = learner.log_measure, learned.problem.gauge
-        size = int((predictor.u > predictor.coordinates.lower).sum())
+        size = learned.problem.size(predictor.u)
     fitted, baseline = predicted[data.train], predictor.baseline(training.x, training.t)
     adequate, warnings = verdict.judge(trained.model, data, options, gauge, fitted, baseline)
     if not trained.converged:
@@ -84,7 +84,7 @@ def _with_physics(
     data, problem, u = learner.data, learned.problem, learned.optimum.u
     training, notes = data.training, [*result.notes, *learner.baselines.notes]
     samples, simpler = int((~training.censored).sum()), None
-    scarce = result.model != "classical" and samples < len(u) + _SPARE_SAMPLES
+    scarce = result.model != "classical" and samples < (problem.freedom or len(u)) + _SPARE_SAMPLES
     if scarce and len(training) == len(learner.sample):
         simpler = learner.classical_curve()
         notes.append(

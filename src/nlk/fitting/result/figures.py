@@ -69,6 +69,41 @@ def kernel_figure(result: "FitResult") -> Any:
     return figure
 
 
+def speeds_figure(result: "FitResult") -> Any:
+    """The markov model's distribution of speeds, on linear and on log axes."""
+    predictor, band, training = (
+        result._predictor,
+        result.speeds(),
+        result.curves.select(result.train),
+    )
+    assert isinstance(predictor, Physical)
+    query = predictor.experiment.query(training.x, training.t, predictor.values.get("release"))
+    reached = (query.distance > 0) & (query.age > 0)
+    seen = (query.distance[reached] / query.age[reached]).min(initial=band.speed[-1])
+    seen *= predictor.values["retardation"]
+    units = result.curves.units
+    unit = f"{units['x']}/{units['t']}" if "x" in units and "t" in units else None
+    figure, axes = panels(1, 2)
+    speed, colour = band.speed, COLOURS["markov"]
+    for axis in axes[0]:
+        axis.fill_between(
+            speed, band.lower, band.upper, color=colour, alpha=0.2, lw=0, label="95% band"
+        )
+        axis.plot(speed, band.density, color=colour, label="learned")
+        if seen > speed[0]:
+            axis.axvspan(speed[0], seen, color="#eeeeee", zorder=0, label="too slow to arrive")
+        axis.set(xlabel=label("speed", unit), ylabel="share of the flux per ln speed")
+    top = band.density.max()
+    axes[0, 0].set(
+        xlim=(0, min(1.05 * speed[-1], 2 * speed[band.density > 0][-1])),
+        ylim=(0, 1.05 * min(band.upper.max(), 2 * top)),
+    )
+    axes[0, 1].set(xscale="log", yscale="log")
+    axes[0, 1].set(xlim=(speed[0], 1.3 * speed[-1]), ylim=(1e-6 * top, 3 * top))
+    legend(figure)
+    return figure
+
+
 def comparison_figure(comparison: "Comparison") -> Any:
     """Every model at each station or snapshot, on linear and log axes."""
     first = comparison.results[comparison.best or next(iter(comparison.results))]

@@ -17,6 +17,7 @@ from nlk.fitting.objective.measure import Measure
 from nlk.fitting.objective.predictors import Neural, Physical
 from nlk.fitting.result import files, text
 from nlk.fitting.result.estimates import Estimate
+from nlk.fitting.result.speeds import SpeedBand, speed_band
 from nlk.fitting.result.stations import MOST_ROWS, Snapshot, Station, snapshot_row, station_row
 from nlk.fitting.uncertainty.bands import Band, Doubt
 from nlk.fitting.uncertainty.forecast import Forecast
@@ -142,6 +143,16 @@ class FitResult:
         training = self.curves.select(self.train)
         band = self._doubt.band(predictor, rivals, training, x, t, level, noisy)
         return Band(*(part.reshape(shape) for part in band))
+
+    def speeds(self, level: float = 0.95) -> SpeedBand:
+        """The markov model's distribution of speeds, before retardation, with its limits.
+
+        The result has the arrays `speed`, `lower`, `density` and `upper`. The density is the share
+        of the flux for each unit of ln speed, like that of `Run.speeds`.
+        """
+        if positive("level", level) >= 1:
+            raise InputError(f"level must be below 1, not {level:g}")
+        return speed_band(self._predictor, level)
 
     def members(self, x: ArrayLike, t: ArrayLike) -> Array:
         """`predict` along a new first axis: a row for each seed of the network, and else one."""

@@ -33,7 +33,14 @@ def write_fit_report(result: FitResult, path: Path) -> None:
         page.table(text.derived_table(result))
     for note in result.notes:
         page.text(note)
-    if kernel := figures.kernel_figure(result):
+    if result.model == "markov":
+        page.heading("Speeds")
+        page.figure(
+            figures.speeds_figure(result),
+            "The learned distribution. Solute that kept a speed in the grey range would reach no "
+            "training sample, so the curves show such speeds only if they are soon forgotten.",
+        )
+    elif kernel := figures.kernel_figure(result):
         page.heading("Kernel")
         page.figure(
             kernel, "What the model learned. Rates of jumps are those at the reference time."
@@ -84,6 +91,7 @@ def _correlations(result: FitResult) -> Table:
     """Of the parameters that are free to move both ways."""
     free = [name for name, e in result.parameters.items() if e.status != "fixed"]
     rows = [k for k, name in enumerate(free) if result.parameters[name].status != "at a bound"]
+    rows = [k for k in rows if not free[k].startswith("q_")]
     rows = rows[:_MOST_CORRELATED] if len(rows) > 1 else []
     body = ([free[i], *(f"{result.correlation[i, j]:.2f}" for j in rows if j <= i)] for i in rows)
     return [["correlation", *(free[k] for k in rows)], *body]

@@ -20,7 +20,11 @@ def parameter_table(result: "FitResult") -> Table:
         if name.startswith(("phi_", "b_")) and (e.value, e.status) == (0, "at a bound")
     ]
     idle = [n for n, e in estimates.items() if e.status == "fixed" and neutral.get(n) == e.value]
-    rows = _estimates("parameter", {n: e for n, e in estimates.items() if n not in zeros + idle})
+    # A spline's coefficients say little one by one; the report draws what they add up to.
+    spline = [n for n, e in estimates.items() if n.startswith("q_") and e.status != "fixed"]
+    hidden = {*zeros, *idle, *spline}
+    rows = _estimates("parameter", {n: e for n, e in estimates.items() if n not in hidden})
+    rows += [[f"{len(spline)} weights q_k", "", "", "", "", "fitted"]] * bool(spline)
     return rows + [[f"{len(zeros)} other weights", "0", "", "", "", "at a bound"]] * bool(zeros)
 
 

@@ -78,6 +78,8 @@ def judge(
 def doubts(estimates: dict[str, Estimate], checks: dict[str, float]) -> list[str]:
     """About parameters that the data did not set, and grids that matter."""
     found = []
+    # The band of the distribution of speeds shows where its weights are open.
+    estimates = {name: e for name, e in estimates.items() if not name.startswith("q_")}
     if loose := [name for name, e in estimates.items() if e.status == "undetermined"]:
         found.append(
             f"The data cannot determine {_few(loose)}: other values fit about as well. "

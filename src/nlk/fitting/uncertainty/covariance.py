@@ -44,7 +44,7 @@ class Uncertainty:
         """
         coordinates, curves, predicted = problem.coordinates, problem.curves, problem.predict(u)
         residuals = problem.root * problem.gauge.errors(predicted)
-        used = int(((u > coordinates.lower) & (u < coordinates.upper)).sum())
+        used = problem.freedom or int(((u > coordinates.lower) & (u < coordinates.upper)).sum())
         judged = predicted if simpler is None else simpler
         noise = Noise.estimate(
             curves, judged, judged - baseline, follows, used if simpler is None else min(used, 3)
@@ -57,6 +57,9 @@ class Uncertainty:
         redrawn = np.arange(len(rows)) < len(problem.priors[0])
         stacked = np.vstack([jacobian, rows, sigma / _VAGUE * np.eye(len(u))])
         others = sigma * np.r_[redrawn, np.ones(len(u))]
+        if problem.freedom and redrawn.any():
+            # Priors that the evidence chose keep their whole width, however dense the samples.
+            others[: redrawn.sum()] = np.linalg.norm(rows[0]) / np.linalg.norm(problem.priors[0][0])
 
         varying = problem.root * problem.gauge.slope(predicted)
         varying *= np.sqrt(noise.variance(predicted - baseline, curves.weight))
