@@ -101,6 +101,7 @@ def load_case(case: Any) -> Case:
     check_stations("plane", output["planes"], size[0])
     whole("particles", transport["particles"])
     whole("pathlines", output["pathlines"], 0)
+    whole("speeds", output["speeds"], 0)
     positive("checkpoint_seconds", output["checkpoint_seconds"], or_zero=True)
     check_seed(settings["seed"])
     times = _times(output["times"])

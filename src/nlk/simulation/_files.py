@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _CHECKPOINT, _FLOW = "checkpoint.h5", "flow.h5"
 _SPARE_FLOW = "checkpoint-flow.h5"  # serves to resume while flow.h5 is a file that must stay
+_SPEEDS = "speeds.csv"
 _CURVES = {"resident": ("curves.csv", "stations"), "flux": ("flux.csv", "planes")}
 
 
@@ -58,7 +59,7 @@ class RunFiles:
 
     def finish(self, case: Case, flow: Flow, run: "Run") -> None:
         """Write the results, and remove what an earlier run left and what served to resume."""
-        obsolete = [_CHECKPOINT, _SPARE_FLOW, *(name for name, _ in _CURVES.values())]
+        obsolete = [_CHECKPOINT, _SPARE_FLOW, _SPEEDS, *(name for name, _ in _CURVES.values())]
         if not (self.stays or _keeps_flow(case)):
             obsolete.append(_FLOW)
         with self.folder.update(obsolete) as stage:
@@ -66,6 +67,10 @@ class RunFiles:
             for kind, curves in run.curves.items():
                 columns = {"x": curves.x, "t": curves.t, "c": curves.c}
                 storage.write_csv(stage / _CURVES[kind][0], columns)
+            if speeds := run.speeds:
+                storage.write_csv(
+                    stage / _SPEEDS, {"speed": speeds.speed, "density": speeds.density}
+                )
             plume = run.plume
             moments = {"t": plume.times, "inside": plume.inside, "mean": plume.mean}
             storage.write_csv(stage / "moments.csv", {**moments, "msd": plume.msd})
@@ -82,7 +87,7 @@ def claim_for_run(
     """Hold a folder that may take this run, or raise before anything in it has changed."""
     names = ["run.h5", "moments.csv", "summary.json", _CHECKPOINT]
     names += [name for name, key in _CURVES.values() if np.size(case.settings["output"][key])]
-    names += [_FLOW] * _keeps_flow(case)
+    names += [_FLOW] * _keeps_flow(case) + [_SPEEDS] * bool(case.settings["output"]["speeds"])
     with storage.claim(path, "simulate", names, reading=inputs, comm=team.comm) as folder:
         solves = "conductivity" in case.arrays
         yield team.first(lambda: _plan(folder, case)) if solves else RunFiles(folder)

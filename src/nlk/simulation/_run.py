@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from nlk.parallel import Team, require_mpi4py_if_launched
 from nlk.simulation._case import Case, load_case
 from nlk.simulation._files import claim_for_run
 from nlk.simulation._flow import case_flow
+from nlk.simulation._speeds import MOST_PLANES, Speeds, measure_speeds
 from nlk.transport import Plume, Status, pathlines, release
 from nlk.transport._plume import count_cells
 from nlk.transport._release import check_tally_size
@@ -39,6 +40,8 @@ class Run:
         Rows (t, x, y) for each of the first particles.
     flow
         The velocity field; None in a run that was loaded from its file.
+    speeds
+        The particles' distribution of speeds and its correlation length, if the case asks for them.
     """
 
     settings: dict[str, Any]
@@ -47,6 +50,7 @@ class Run:
     curves: dict[str, Curves]
     pathlines: list[Array]
     flow: Flow | None = None
+    speeds: Speeds | None = None
 
     def save(self, path: storage.PathLike) -> None:
         """Store all but the flow in an HDF5 file, for `nlk.load_run` and `nlk.read_curves`.
@@ -65,12 +69,16 @@ class Run:
                 "lengths": np.array([len(line) for line in self.pathlines], np.int64),
             },
         }
+        if self.speeds:
+            tree["speeds"] = asdict(self.speeds)
         storage.save(path, "run", tree)
 
     def __repr__(self) -> str:
         summary = self.summary
         names = ("effective_conductivity", "velocity", "msd_exponent")
         numbers = {name: summary[name] for name in names if np.isfinite(summary[name] or np.nan)}
+        if self.speeds:
+            numbers["correlation_length"] = self.speeds.length
         fates = ", ".join(
             f"{n:,} {name.replace('_', ' ')}" for name, n in summary["status"].items() if n
         )
@@ -110,9 +118,10 @@ def simulate(
             team.first(lambda: files.keep_flow(loaded, flow))
         seconds = {"flow": time.monotonic() - began}
         checkpoint = files.checkpoint if files else None
+        speeds = _speeds(loaded, flow, team, threads)
         plume, lines = _transport(loaded, flow, team, checkpoint, threads, progress)
         seconds["tracking"] = time.monotonic() - began - seconds["flow"]
-        run = _collect(loaded, flow, plume, lines, seconds)
+        run = _collect(loaded, flow, plume, lines, speeds, seconds)
         if files:
             team.first(lambda: files.finish(loaded, flow, run))
     return run
@@ -132,7 +141,11 @@ def load_run(path: storage.PathLike) -> Run:
         curves = {name: storage.curves_from_tree(part) for name, part in tree["curves"].items()}
         ends = np.cumsum(tree["pathlines"]["lengths"])
         lines = np.split(tree["pathlines"]["vertices"], ends)[:-1]
-        return Run(tree["settings"], tree["summary"], Plume(**tree["plume"]), curves, lines)
+        plume, speeds = Plume(**tree["plume"]), tree.get("speeds")
+        return Run(
+            tree["settings"], tree["summary"], plume, curves, lines,
+            speeds=Speeds(**speeds) if speeds else None,
+        )  # fmt: skip
 
 
 def _check_size(case: Case, team: Team, threads: int) -> None:
@@ -141,11 +154,21 @@ def _check_size(case: Case, team: Team, threads: int) -> None:
         choose_solver(case.settings["flow"]["solver"], case.shape, team)
     with team.together():
         _memory.require(24 * cells, f"a field of {cells:,} cells", "use a coarser grid")
+        timed = min(output["speeds"], case.settings["transport"]["particles"])
+        _memory.require(64 * MOST_PLANES * timed, f"the speeds of {timed:,} particles", "use fewer")
         check_tally_size(
             case.settings["transport"]["particles"], len(case.times),
             count_cells(case.cell, case.size[0]), np.size(output["planes"]),
             threads * team.neighbours,
         )  # fmt: skip
+
+
+def _speeds(case: Case, flow: Flow, team: Team, threads: int) -> Speeds | None:
+    options = {**case.settings["transport"], "seed": case.settings["seed"], "threads": threads}
+    if not (count := min(case.settings["output"]["speeds"], options.pop("particles"))):
+        return None
+    start = case.injection.positions(flow, count, options["seed"])
+    return measure_speeds(flow, start, case.cell, comm=team.comm, **options)
 
 
 def _transport(
@@ -166,7 +189,12 @@ def _transport(
 
 
 def _collect(
-    case: Case, flow: Flow, plume: Plume, lines: list[Array], seconds: dict[str, float]
+    case: Case,
+    flow: Flow,
+    plume: Plume,
+    lines: list[Array],
+    speeds: Speeds | None,
+    seconds: dict[str, float],
 ) -> Run:
     output, curves = case.settings["output"], {}
     if np.size(output["stations"]):
@@ -183,4 +211,6 @@ def _collect(
         "status": {status.name.lower(): counts[status] for status in Status},
         "seconds": seconds,
     }
-    return Run(case.settings, summary, plume, curves, lines, flow)
+    if speeds:
+        summary["correlation_length"] = speeds.length
+    return Run(case.settings, summary, plume, curves, lines, flow, speeds)

@@ -83,6 +83,7 @@ SECTIONS: dict[str, Keys] = {
         "stations": (NUMBERS, []),
         "planes": (NUMBERS, []),
         "pathlines": (WHOLE, 0),
+        "speeds": (WHOLE, 0),
         "save_flow": (FLAG, False),
         "checkpoint_seconds": (NUMBER, 60.0),
     },
