@@ -145,6 +145,15 @@ def test_a_profile_without_traps_is_the_spatial_models_even_beside_the_source(na
     )
 
 
+def test_ripples_of_the_spatial_model_are_smoothed_only_in_the_derivatives():
+    (model, values), query = SUBORDINATED["memory+nonlocal"], QUERIES["logged"]
+    values = values | {"p": 2.0, "rate": 0.01}
+    assert model.invert(model.spectrum(values, query, ()), query, 1, 1e3).slackened
+    rows, (response, pullback) = model.tangents(values, query, ["v"]), model.respond(values, query)
+    np.testing.assert_allclose(rows[0], response, atol=1e-12)
+    assert rows[1] @ response == pytest.approx(pullback(response)["v"], rel=1e-3)
+
+
 def test_many_stations_are_taken_a_few_at_a_time(monkeypatch):
     (model, values), query = SUBORDINATED["memory+nonlocal"], QUERIES["bins"]
     whole = model.tangents(values, query, ["v", "b_0"])

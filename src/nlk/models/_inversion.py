@@ -31,12 +31,22 @@ _AT_ONCE = 2**14  # more stations do if their spectra have so many numbers, and 
 
 
 class Inversion:
-    """A transform's `rows` at a query's distances and ages, which are the `values`."""
+    """A transform's `rows` at a query's distances and ages, which are the `values`.
+
+    `slack` multiplies the `tolerance` of an impulse response that proves to have fine ripples.
+    """
 
     def __init__(
-        self, transform: Transform, query: Query, rows: int, tolerance: float, costly: bool
+        self,
+        transform: Transform,
+        query: Query,
+        rows: int,
+        tolerance: float,
+        slack: float,
+        costly: bool,
     ) -> None:
         self._transform, self._cumulative, self._rows = transform, query.cumulative, rows
+        self._slack = 1.0 if query.cumulative else slack
         self._settled: list[tuple[list[int], float, int]] = []
         try:
             self._series = series = Series(
@@ -58,10 +68,15 @@ class Inversion:
             raise Unresolvable("the response is not a finite number at these values") from None
         self.values = series.values
 
+    @property
+    def slackened(self) -> bool:
+        """Whether the slack may have had an effect."""
+        return self._slack != 1 and any(count > _FIRST for *_, count in self._settled)
+
     def weights(self, seeds: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Parts (s, distances, W) such that seeds @ values[0] sums the real parts of W F."""
         for groups, period, count in self._settled:
-            weights = self._series.pull(seeds, groups, _weights(count, self._cumulative))
+            weights = self._series.pull(seeds, groups, _weights(count, self._cumulative, 1.0))
             if terms := weights.shape[1]:
                 yield _line(count)[:terms] / period, self._series.distance.take(groups), weights
 
@@ -71,12 +86,13 @@ class Inversion:
             raise Unresolvable("the front is too sharp to resolve: the Peclet number is too high")
         s = _line(count)[0 if known is None else known.shape[2] :] / period
         batch = max(_AT_ONCE // (self._rows * count), _FEW_STATIONS * _FIRST // count, 1)
+        weights = _weights(count, self._cumulative, self._slack if count > _FIRST else 1.0)
         for first in range(0, len(groups), batch):
             some = groups[first : first + batch]
             spectrum = self._transform(s, self._series.distance.take(some))
             if known is not None:
                 spectrum = np.concatenate((known[:, first : first + batch], spectrum), axis=2)
-            if left := self._series.add(spectrum, some, _weights(count, self._cumulative)):
+            if left := self._series.add(spectrum, some, weights):
                 again = [some[place] for place in left]
                 self._refine(again, period, 2 * count, spectrum.take(left, axis=1))
                 some = sorted(set(some).difference(again))
@@ -91,10 +107,10 @@ def _line(count: int) -> Array:
 
 
 @cache
-def _weights(count: int, cumulative: bool) -> Array:
+def _weights(count: int, cumulative: bool, slack: float) -> Array:
     """Of each term: plain, tapered, and the change from a taper that is a quarter narrower."""
     plain = 2 / _line(count) if cumulative else np.full(count, 2.0 + 0j)
     plain[0] /= 2
     erfc, place = np.vectorize(math.erfc), np.arange(count) / count
     wide, narrow = (erfc((place / reach - 0.55) / 0.085) / 2 for reach in (1, 0.75))
-    return plain * np.array([np.ones(count), wide, wide - narrow])
+    return plain * np.array([np.ones(count), wide, (wide - narrow) / slack])

@@ -42,9 +42,11 @@ class LaplaceModel(Model):
     def spectrum(self, values: Values, query: Query, names: Sequence[str]) -> Transform:
         """The transform for this kind of query, with a derivative for each name."""
 
-    def invert(self, transform: Transform, query: Query, rows: int) -> Inversion:
+    def invert(
+        self, transform: Transform, query: Query, rows: int, slack: float = 1.0
+    ) -> Inversion:
         costly = self.costly or query.well_radius is not None
-        return Inversion(transform, query, rows, self.tolerance, costly)
+        return Inversion(transform, query, rows, self.tolerance, slack, costly)
 
     def tangents(self, values: Values, query: Query, names: Sequence[str]) -> Array:
         transform = self.spectrum(values, query, names)

@@ -34,6 +34,9 @@ from nlk.models.memory import Memory
 from nlk.models.nonlocal_ import Nonlocal
 
 _AT_ONCE = 2**18  # readings of the spatial model, unless one station needs more
+# The spatial model's time steps can leave ripples of 1e-4 of the peak, which take twenty times the
+# terms. The response resolves them to 1e-7 of its peak, but its derivatives smooth them over.
+_SLACK, _DERIVATIVES_SLACK = 10.0, 1e3
 
 
 @dataclass(frozen=True)
@@ -111,7 +114,11 @@ class Subordinated(Memory):
     def tangents(self, values: Values, query: Query, names: Sequence[str]) -> Array:
         result = np.empty((1 + len(names), len(query.age)))
         for rows, part in self._batches(values, query):
-            result[:, rows] = super().tangents(values, part, names)
+            slack = _DERIVATIVES_SLACK if names else _SLACK
+            inversion = self.invert(self.spectrum(values, part, names), part, len(result), slack)
+            result[:, rows] = inversion.values
+            if names and inversion.slackened:
+                result[0, rows] = self.tangents(values, part, ())[0]
         return result
 
     def respond(self, values: Values, query: Query) -> tuple[Array, Pullback]:
@@ -149,7 +156,7 @@ class Subordinated(Memory):
         )
         passage = Passage(grid, masses[None])
         inversion = self.invert(
-            lambda s, distance: passage.transform(clock(s)[0], distance, False), query, 1
+            lambda s, distance: passage.transform(clock(s)[0], distance, False), query, 1, _SLACK
         )
 
         def pullback(seeds: Array) -> Values:
