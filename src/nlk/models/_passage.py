@@ -21,7 +21,7 @@ class Stretch(NamedTuple):
 
     distance: float
     step: float
-    count: int
+    steps: int
     # A stretch fades in and out over the second halves of these ages.
     opens: float
     closes: float
@@ -34,7 +34,8 @@ def stretches(
 
     Beside the source that time is short, yet solute lingers, so coarser stretches follow.
     """
-    found, opens = [], 0.0
+    found: list[Stretch] = []
+    opens = 0.0
     while True:
         step, end = 2 * quadrature * travel, _LATEST * travel
         count = _BLOCK * (int(min(oldest, end) / step) // _BLOCK + 1)
@@ -57,8 +58,8 @@ class Grid:
 
 @lru_cache(maxsize=4)
 def grid_of(parts: tuple[Stretch, ...]) -> Grid:
-    counts = [part.count for part in parts]
-    distance, span, _, opens, closes = np.repeat(np.transpose(parts), counts, axis=1)
+    counts = [part.steps for part in parts]
+    distance, span, _, opens, closes = np.repeat(np.array(parts).T, counts, axis=1)
     age = span * np.concatenate([np.arange(count) + 0.5 for count in counts])
     return Grid(parts, distance, age, span, _faded(age, opens) - _faded(age, closes))
 
@@ -78,10 +79,10 @@ class Passage:
         masses, first, lanes = masses * grid.share, 0, width()
         matter = ~(np.abs(masses[0]).reshape(-1, _BLOCK).max(axis=1) < 1e-13)  # NaN matters
         for part in grid.stretches:
-            blocks = matter[first // _BLOCK : (first + part.count) // _BLOCK].nonzero()[0]
+            blocks = matter[first // _BLOCK : (first + part.steps) // _BLOCK].nonzero()[0]
             used = slice(first, first + _BLOCK * (blocks[-1] + 1 if len(blocks) else 1))
             self._parts[part.distance].append((used, Arrivals(masses[:, used], part.step, lanes)))
-            first += part.count
+            first += part.steps
 
     def transform(self, clock: Array, distance: Array, slope: bool) -> Array:
         """Rows by distances by frequencies; if `slope`, a last row is the first's slope by S."""

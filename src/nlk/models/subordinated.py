@@ -139,7 +139,7 @@ class Subordinated(Memory):
         """The query's rows, a few stations at a time if the readings would fill the memory."""
         readings: Counter[float] = Counter()
         for stretch in self._stretches(values, query):
-            readings[stretch.distance] += stretch.count
+            readings[stretch.distance] += stretch.steps
         if 0 < readings.total() <= _AT_ONCE:
             yield slice(None), query
             return
