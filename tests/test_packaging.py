@@ -85,6 +85,9 @@ problem = np.array([0.1, 0.5, 0, 0.2, 0.3]), np.ones(6), np.eye(30)[15]
 value, gradient = downstream.last_value(*problem, 17)
 solution = nlk.kernels.solve_lattice(*problem, [6], [17])
 np.testing.assert_array_equal([value, *gradient], [*solution.values, *solution.gradient([1])[0]])
+walk = np.geomspace(2, 0.1, 40), np.ones(40)
+flux = nlk.kernels.solve_markov(*walk, 5, 9, length=2, flux=True).values[0]
+assert downstream.arrival_rate(*walk, 2, 5, 9) == flux > 0
 for call in (lambda: downstream.end_points(flow.vx, flow.vy, 1, 1, -start, 4.0),
              lambda: downstream.last_value(-problem[0], *problem[1:], 17)):
     try:

@@ -3,8 +3,8 @@
 from libc.string cimport memset
 
 from nlk.cython_api cimport (
-    LATTICE_OK, TRACK_OK, Field, Lattice, Probes, TrackOptions, TrackOutput, lattice_adjoint,
-    lattice_forward, track_particles,
+    LATTICE_OK, MARKOV_OK, TRACK_OK, Field, Lattice, Probes, Samples, TrackOptions, TrackOutput,
+    Walk, lattice_adjoint, lattice_forward, markov_response, track_particles,
 )
 
 import numpy as np
@@ -52,3 +52,23 @@ def last_value(
     if status != LATTICE_OK:
         raise ValueError(f"the solve ended with status {status}")
     return value, np.asarray(d_phi)
+
+
+def arrival_rate(
+    const double[::1] speeds, const double[::1] shares, double length, double distance, double age,
+):
+    """The flux past a plane, of solute that draws its speed again after about a length."""
+    cdef Walk walk
+    cdef Samples samples
+    cdef double value
+    cdef int status
+    memset(&walk, 0, sizeof(walk))
+    memset(&samples, 0, sizeof(samples))
+    walk.speeds, walk.shares, walk.n_speeds = &speeds[0], &shares[0], speeds.shape[0]
+    walk.forgetting = 1 / length
+    samples.distance, samples.age, samples.n, samples.flux = &distance, &age, 1, True
+    with nogil:
+        status = markov_response(&walk, &samples, NULL, 0, &value, NULL)
+    if status != MARKOV_OK:
+        raise ValueError(f"the solve ended with status {status}")
+    return value

@@ -223,7 +223,7 @@ def solve_markov(
     status = markov.respond(
         speeds, shares, rates, uniform, distances[order], ages[order],
         (positive("width", width, or_zero=True), flux, all_water, cumulative, unbounded),
-        changes.ravel(), values, slopes.ravel(), _simd.portable(),
+        changes, values, slopes, _simd.width(),
     )  # fmt: skip
     if status:
         raise _markov_error(status, speeds, shares, ages, still)

@@ -20,6 +20,7 @@ GROWING = PHYSICAL["growing"](*FRAME, 0.3, 4, 12)
 KERNEL = _jumps.named(np.array([0.01, 0.01, 0.02, 0.7, 0.24, 0.1, 0.02, 0.08]))
 STRETCH = {"p": -0.4, "gamma": 0.4, "delta": 1.8, **KERNEL}
 TRAPS = {"rate": 0.3, "b_-1": 0.1, "b_0": 0.2, "b_1": 0.15}
+WALK = {"length": 5.0, "mixing": 0.4, "still": 0.2, "q_0": 1, "q_1": 2, "q_2": 0.1, "q_3": 1e-4}
 CASES = {
     "classical": (PHYSICAL["classical"](), {"D": 0.3}),
     "fractal": (PHYSICAL["fractal"](*FRAME), {"D": 0.3, "p": 0.4}),
@@ -27,6 +28,7 @@ CASES = {
     "memory": (PHYSICAL["memory"](1, 1), {"D": 0.2, **TRAPS}),
     "nonlocal": (NONLOCAL, {"p": 0.3, **KERNEL}),
     "growing": (GROWING, STRETCH),
+    "markov": (PHYSICAL["markov"](12.0, knots=4), {"D": 0.2, **WALK}),
     "memory+nonlocal": (
         PHYSICAL["memory+nonlocal"](1, 1, asdict(NONLOCAL), 1.0),
         {"p": 0.3, **KERNEL, **TRAPS},
@@ -41,7 +43,9 @@ every_model = pytest.mark.parametrize("name", PHYSICAL)
 
 def experiment(name, source="impulse", flux=False, setting=None):
     model, own = CASES[name]
-    rates = tuple(key for key in ["v", *own] if key in ("v", "D", "rate") or key[:3] == "phi")
+    rates = tuple(
+        key for key in ["v", *own] if key in ("v", "D", "rate", "mixing") or key[:3] == "phi"
+    )
     source = Source.parse(source)
     inlet = INLET if source.kind == "inlet" else None
     return Experiment(model, source, flux, 0.0, setting, inlet, rates, free_duration=True)
@@ -130,7 +134,7 @@ def test_nothing_arrives_before_the_release(name):
     np.testing.assert_array_equal(curve(name, 10, [-1, 0], "flush"), 1)
 
 
-@pytest.mark.parametrize("name", ["classical", "mobile-immobile", "memory"])
+@pytest.mark.parametrize("name", ["classical", "mobile-immobile", "memory", "markov"])
 def test_retardation_stretches_time(name):
     t = np.linspace(1, 30, 20)
     slowed = curve(name, 10, 2.5 * t, "step", retardation=2.5)
@@ -240,7 +244,7 @@ def simulate_jump_process(name, end, walkers, rng):
     return x + cell * (rng.random((1 if gamma else 3, walkers)) - 0.5).sum(axis=0)
 
 
-@every_model
+@pytest.mark.parametrize("name", [n for n in PHYSICAL if n != "markov"])  # see its kernel's tests
 def test_models_agree_with_a_monte_carlo_simulation(name):
     model, own = CASES[name]
     x = simulate_jump_process(name, 12.0, 200_000, np.random.default_rng(0))

@@ -30,7 +30,7 @@ ctypedef struct Walk:
     double decay
     double scale  # any typical distance, which makes the result independent of units; 0 means 1
     bint uniform  # the solute starts evenly in all the water, not in proportion to the flux
-    bint portable  # keep to the instructions that every processor has
+    int lanes  # the most doubles in a vector: 2 runs on every processor, and 0 means any number
     bint (*interrupted)(void*) noexcept nogil  # polled every few milliseconds, or NULL
     void* context
 

@@ -11,5 +11,5 @@ def respond(
     directions: Array,
     values: Array,
     derivatives: Array,
-    portable: bool,
+    lanes: int,
 ) -> int: ...

@@ -3,8 +3,8 @@
  * xi is the length of path, and p = 1 / speed a slowness. Transform t to s and xi to mu, and let
  * a = s + mixing and zeta = (mu + forgetting) / a. The flux and the concentration are then
  * (a - H W)^-1 H times the source, where W = diag(forgetting, mixing x mean speed), and the 2 x 2
- * matrix H holds the sums of share p^n / (zeta + p), with the still water added for n = 2. H depends
- * on zeta alone, so the inversion in a is a sum of residues. Integrated twice over t, that leaves
+ * matrix H holds the sums of share p^n / (zeta + p), with the still water added for n = 2. H
+ * depends on zeta alone, so the inversion in a is a sum of residues. Integrated twice over t it is
  *
  *     Theta(xi, P) = 1 / (2 pi i) times the integral of f(H W) H d zeta around every -p > -P,
  *     f(lambda) = exp(mu0 xi) (w phi_1(Z) + kept w^2 phi_2(Z)),
@@ -54,7 +54,7 @@ typedef struct {
 } nlk_ray;
 
 /* zeta + P = reach i y / (1 + i y). The midpoint rule runs over theta in (0, length), where y is
- * Jacobi's sc: exp(theta) in the middle and odd about both ends, so the rule converges geometrically. */
+ * Jacobi's sc: exp(theta) in the middle and odd about both ends, so that it converges fast. */
 typedef struct {
     double reach, lowest, length, step;
     ptrdiff_t points;
@@ -69,50 +69,39 @@ static nlk_circle nlk_circle_of(const nlk_medium *medium, const nlk_ray *ray) {
     circle.length = fmax(8, log(4 * highest / circle.lowest));
     /* The phase turns by up to sqrt(events) for each factor e in y before the integrand fades. */
     double points = circle.length * (16 + 3.5 * sqrt(events)) / (2 * M_PI);
-    circle.points = points < 1e5 ? 4 * (ptrdiff_t)ceil(points / 4) : 0;
+    circle.points = points < 1e5 ? 8 * (ptrdiff_t)ceil(points / 8) : 0;
     circle.step = circle.length / fmax(circle.points, 1);
     return circle;
 }
 
-/* Point k, counted from the top, and its weight. */
-static void nlk_circle_point(const nlk_circle *circle, ptrdiff_t k, double *y, double *weight) {
-    double left = circle->step * (k + 0.5), grown = exp(circle->length - left);
-    double a = 1 / (grown * grown), b = exp(-2 * left), aab = a * a * b, abb = a * b * b;
-    *y = circle->lowest / 2 * grown * (1 - a) * (1 - abb) / ((1 - b) * (1 - aab));
-    *weight = -circle->step / M_PI * *y * (1 + 2 * (a / (1 - a) + b / (1 - b) - aab - abb));
-}
-
-#define VARIANT portable
-#define TARGET
-#define WIDTH 2
-#define REAL nlk_real2
-#include "contour_loops.h"
-
-#ifdef NLK_AVX2
-#define VARIANT avx2
-#define TARGET NLK_AVX2
-#define WIDTH 4
-#define REAL nlk_real4
-#include "contour_loops.h"
-#endif
+#define NLK_LOOPS "markov/contour_loops.h"
+#include "each_width.h"
+#undef add
+#undef sub
+#undef mul
+#undef times
+#undef plus
+#undef dot
+#undef imaginary
+#undef norm
 
 /* The doubles of work space that nlk_solve_ray needs. */
 static ptrdiff_t nlk_ray_work(ptrdiff_t n, ptrdiff_t n_directions, ptrdiff_t count) {
-    return 8 + 8 * (n + n_directions) + 4 * count * (NLK_BY_POLES + n_directions);
+    return 8 + 16 * (n + n_directions) + 8 * count * (NLK_BY_POLES + n_directions);
 }
 
 /* Fill `results`, which is (count, NLK_BY_POLES + n_directions), or (count,) without derivatives.
  * Returns the points that were used, or 0 if too many would be needed. */
 static ptrdiff_t nlk_solve_ray(const nlk_medium *medium, const nlk_ray *ray, double *results,
-                               double *work, int avx2) {
+                               double *work, int width) {
     work += (64 - (size_t)work % 64) / sizeof(double);
-    return NLK_PICK(solve_ray, avx2)(medium, ray, results, work);
+    return NLK_PICK_WIDTH(solve_ray, width)(medium, ray, results, work);
 }
 
 /* total[i] += sum over k < count of factors[k] rows[k stride + i], for i < n. */
 static void nlk_add_rows(double *total, ptrdiff_t n, const double *rows, ptrdiff_t stride,
-                         const double *factors, ptrdiff_t count, int avx2) {
-    NLK_PICK(add_rows, avx2)(total, n, rows, stride, factors, count);
+                         const double *factors, ptrdiff_t count, int width) {
+    NLK_PICK_WIDTH(add_rows, width)(total, n, rows, stride, factors, count);
 }
 
 #endif

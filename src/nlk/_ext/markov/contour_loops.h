@@ -1,6 +1,6 @@
-/* Included by contour.h once for each vector width. A lane holds one point of the contour. */
+/* Included once for each vector width. A lane holds one point of the contour. */
 
-#define OWN(name) NLK_JOIN(name, VARIANT)
+#ifndef COMPLEX
 #define COMPLEX OWN(nlk_complex)
 #define PHIS OWN(nlk_phis)
 #define FACTORS OWN(nlk_factors)
@@ -13,6 +13,7 @@
 #define dot OWN(dot)
 #define imaginary OWN(imaginary)
 #define norm OWN(norm)
+#endif
 
 typedef struct {
     REAL re, im;
@@ -54,14 +55,14 @@ HELPER COMPLEX OWN(root)(COMPLEX a, COMPLEX *half_inverse) {
         re[k] = a.re[k] >= 0 ? large : small;
         im[k] = a.re[k] >= 0 ? small : large;
     }
-    COMPLEX root = {*(REAL *)re, *(REAL *)im};
-    REAL size = 0.5 / *(REAL *)sizes;
+    COMPLEX root = {VECTOR(re), VECTOR(im)};
+    REAL size = 0.5 / VECTOR(sizes);
     *half_inverse = (COMPLEX){root.re * size, -root.im * size};
     return root;
 }
 
 /* phi_0 to phi_3 of z, for |z| <= 1/4. */
-HELPER void OWN(series)(COMPLEX z, COMPLEX *phi) {
+HELPER void OWN(phis_of)(COMPLEX z, COMPLEX *phi) {
     static const double terms[] = {1. / 39916800, 1. / 3628800, 1. / 362880, 1. / 40320, 1. / 5040,
                                    1. / 720,      1. / 120,     1. / 24,     1. / 6};
     phi[3] = (COMPLEX){(REAL){0} + 1. / 479001600, (REAL){0}};
@@ -110,7 +111,8 @@ TARGET static void OWN(decompose)(const nlk_medium *medium, COMPLEX zeta, const 
     COMPLEX zero = {{0}, {0}}, one = plus(zero, 1), inverse_gap, left[2][2], right[2][2];
     COMPLEX middle = add(times(H[0], W[0] / 2), times(H[2], W[1] / 2));
     COMPLEX half = sub(times(H[0], W[0] / 2), times(H[2], W[1] / 2));
-    COMPLEX root = OWN(root)(add(mul(half, half), times(mul(H[1], H[1]), W[0] * W[1])), &inverse_gap);
+    COMPLEX square = add(mul(half, half), times(mul(H[1], H[1]), W[0] * W[1]));
+    COMPLEX root = OWN(root)(square, &inverse_gap);
     COMPLEX diagonal = mul(half, inverse_gap), off = mul(H[1], inverse_gap);
     const COMPLEX *source = H + medium->started;
     for (int i = 0; i < 2; i++) {
@@ -179,11 +181,11 @@ TARGET static int OWN(double_up)(const nlk_medium *medium, const nlk_ray *ray, i
     for (; bound * xi > 0.25; xi /= 2) node -= 2;
 
     COMPLEX zeta = plus(shifted, -ray->slowness), w = times(shifted, xi), phi[4], once_slope[2];
-    OWN(series)(times(plus(times(zeta, medium->mixing), -medium->forgetting), xi), phi);
+    OWN(phis_of)(times(plus(times(zeta, medium->mixing), -medium->forgetting), xi), phi);
     COMPLEX g = phi[0], gw = mul(g, w), gww = mul(gw, w), gwww = mul(gww, w);
     PHIS phis[2];
     for (int i = 0; i < 2; i++) {
-        OWN(series)(mul(plus(lambda[i], -medium->mixing), w), phi);
+        OWN(phis_of)(mul(plus(lambda[i], -medium->mixing), w), phi);
         phis[i] = (PHIS){mul(g, phi[0]), mul(gw, phi[1]), mul(gww, phi[2]),
                          mul(gwww, sub(phi[2], times(phi[3], 2)))};
     }
@@ -211,6 +213,17 @@ TARGET static int OWN(double_up)(const nlk_medium *medium, const nlk_ray *ray, i
     return alive;
 }
 
+/* The points from number `first` on, counted from the top, and their weights. */
+HELPER REAL OWN(circle_points)(const nlk_circle *circle, ptrdiff_t first, REAL *weight) {
+    static const double middles[] = {0.5, 1.5, 2.5, 3.5, 4.5, 5.5, 6.5, 7.5};
+    REAL left = circle->step * ((double)first + VECTOR(middles));
+    REAL grown = OWN(exp)(circle->length - left), a = 1 / (grown * grown), b = OWN(exp)(-2 * left);
+    REAL aab = a * a * b, abb = a * b * b;
+    REAL y = circle->lowest / 2 * grown * (1 - a) * (1 - abb) / ((1 - b) * (1 - aab));
+    *weight = -circle->step / M_PI * y * (1 + 2 * (a / (1 - a) + b / (1 - b) - aab - abb));
+    return y;
+}
+
 TARGET static ptrdiff_t OWN(solve_ray)(const nlk_medium *medium, const nlk_ray *ray,
                                        double *results, double *work) {
     nlk_circle circle = nlk_circle_of(medium, ray);
@@ -221,10 +234,8 @@ TARGET static ptrdiff_t OWN(solve_ray)(const nlk_medium *medium, const nlk_ray *
     memset(totals, 0, ray->count * columns * sizeof(REAL));
     /* The integrand only falls from the top of the circle onwards. */
     for (int alive = 1; alive && point < circle.points; point += WIDTH) {
-        double ys[WIDTH], weights[WIDTH];
-        for (int k = 0; k < WIDTH; k++) nlk_circle_point(&circle, point + k, ys + k, weights + k);
-        REAL y = *(REAL *)ys, inverse = 1 / (1 + y * y);
-        REAL size = circle.reach * inverse * inverse * *(REAL *)weights;
+        REAL size, y = OWN(circle_points)(&circle, point, &size), inverse = 1 / (1 + y * y);
+        size *= circle.reach * inverse * inverse;
         COMPLEX shifted = {circle.reach * y * y * inverse, circle.reach * y * inverse};
         COMPLEX weight = {2 * y * size, (1 - y * y) * size};
         OWN(sum_speeds)(medium, ray->slowness, shifted, H, poles, sums);
@@ -234,10 +245,7 @@ TARGET static ptrdiff_t OWN(solve_ray)(const nlk_medium *medium, const nlk_ray *
             alive |= OWN(double_up)(medium, ray, parity, shifted, lambda, factors, sums, totals,
                                     columns);
     }
-    for (ptrdiff_t i = 0; i < ray->count * columns; i++) {
-        results[i] = 0;
-        for (int k = 0; k < WIDTH; k++) results[i] += totals[i][k];
-    }
+    for (ptrdiff_t i = 0; i < ray->count * columns; i++) results[i] = OWN(lane_sum)(totals[i]);
     return point;
 }
 
@@ -245,28 +253,13 @@ TARGET static void OWN(add_rows)(double *total, ptrdiff_t n, const double *rows,
                                  const double *factors, ptrdiff_t count) {
     ptrdiff_t i = 0;
     for (; i + WIDTH <= n; i += WIDTH) {
-        REAL sum = *(REAL *)(total + i);
-        for (ptrdiff_t k = 0; k < count; k++) sum += factors[k] * *(REAL *)(rows + k * stride + i);
-        *(REAL *)(total + i) = sum;
+        REAL sum = VECTOR(total + i);
+        for (ptrdiff_t k = 0; k < count; k++) sum += factors[k] * VECTOR(rows + k * stride + i);
+        VECTOR(total + i) = sum;
     }
-    for (; i < n; i++)
-        for (ptrdiff_t k = 0; k < count; k++) total[i] += factors[k] * rows[k * stride + i];
+    for (; i < n; i++) {
+        double sum = total[i];
+        for (ptrdiff_t k = 0; k < count; k++) sum += factors[k] * rows[k * stride + i];
+        total[i] = sum;
+    }
 }
-
-#undef OWN
-#undef COMPLEX
-#undef PHIS
-#undef FACTORS
-#undef HELPER
-#undef add
-#undef sub
-#undef mul
-#undef times
-#undef plus
-#undef dot
-#undef imaginary
-#undef norm
-#undef VARIANT
-#undef TARGET
-#undef WIDTH
-#undef REAL

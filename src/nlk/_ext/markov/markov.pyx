@@ -12,6 +12,7 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 
+from nlk._ext.arrays cimport doubles
 from nlk._ext.signals cimport signal_raised
 
 include "tubes.pxi"
@@ -190,6 +191,7 @@ cdef int markov_response(
     cdef Work w
     cdef int status = MARKOV_NO_MEMORY
     cdef unsigned mode
+    cdef bint opened
     if not derivatives:
         n_directions = 0
     if not (acceptable(walk, samples) and (values or not samples.n) and 0 <= n_directions <= 1024):
@@ -201,7 +203,8 @@ cdef int markov_response(
     if open_table(&w.table, walk, samples, directions, n_directions, derivatives != NULL):
         w.station.views = <View*>malloc(walk.n_speeds * sizeof(View))
         w.row = <double*>malloc(row_length(&w.table) * sizeof(double))
-        if open_panels(&w.panels, walk.n_speeds, row_length(&w.table)) and w.row and w.station.views:
+        opened = open_panels(&w.panels, walk.n_speeds, row_length(&w.table))
+        if opened and w.row and w.station.views:
             mode = nlk_flush_subnormals()
             status = read_all(&w)
             nlk_restore_subnormals(mode)
@@ -212,29 +215,27 @@ cdef int markov_response(
     return status
 
 
-cdef inline double* address(const double[::1] array) noexcept:
-    return <double*>&array[0] if array.shape[0] else NULL
-
-
 def respond(
-    const double[::1] speeds, const double[::1] shares, tuple rates, bint uniform,
-    const double[::1] distance, const double[::1] age, tuple kind, const double[::1] directions,
-    double[::1] values, double[::1] derivatives, bint portable,
+    speeds, shares, tuple rates, bint uniform, distance, age, tuple kind, directions, values,
+    derivatives, int lanes,
 ):
-    """`markov_response` on flat arrays. The caller vouches for their lengths."""
+    """`markov_response` on contiguous arrays. Without derivatives their array has no columns."""
     cdef list raised = []
     cdef Walk walk
     cdef Samples samples
-    walk.speeds, walk.shares, walk.n_speeds = address(speeds), address(shares), speeds.shape[0]
+    cdef Py_ssize_t n = len(age), n_speeds = len(speeds), n_directions = len(directions)
+    walk.speeds, walk.shares = doubles(speeds, n_speeds, False), doubles(shares, n_speeds, False)
     walk.dispersivity, walk.forgetting, walk.mixing, walk.still, walk.decay, walk.scale = rates
-    walk.uniform, walk.portable = uniform, portable
+    walk.n_speeds, walk.uniform, walk.lanes = n_speeds, uniform, lanes
     walk.interrupted, walk.context = signal_raised, <void*>raised
-    samples.distance, samples.age, samples.n = address(distance), address(age), age.shape[0]
+    samples.distance, samples.age = doubles(distance, n, False), doubles(age, n, False)
+    samples.n = n
     samples.width, samples.flux, samples.all_water, samples.cumulative, samples.unbounded = kind
-    cdef Py_ssize_t n_directions = directions.shape[0] // max(speeds.shape[0], 1)
-    cdef double* changes = address(directions)
-    cdef double* results = address(values)
-    cdef double* slopes = address(derivatives)
+    cdef double* changes = doubles(directions, n_directions * n_speeds, False)
+    cdef double* results = doubles(values, n, True)
+    cdef double* slopes = NULL
+    if derivatives.size:
+        slopes = doubles(derivatives, n * (n_directions + <int>MARKOV_BY_DIRECTION), True)
     cdef int status
     with nogil:
         status = markov_response(&walk, &samples, changes, n_directions, results, slopes)

@@ -79,7 +79,7 @@ cdef void expand(
         for i in range(ORDER):
             factors[i] = panels.transform[k][i] * ages[i]
         nlk_add_rows(
-            panels.series + k * length, length, panels.values, length, factors, ORDER, table.avx2
+            panels.series + k * length, length, panels.values, length, factors, ORDER, table.lanes
         )
 
 
@@ -102,4 +102,4 @@ cdef void add_series(
             factors[k] = factor * (
                 (T[k + 1] / (k + 1) - T[k - 1] / (k - 1)) / 2 + (2 * (k % 2) - 1.0) / (k * k - 1)
             )
-    nlk_add_rows(row, length, panels.series, length, factors, ORDER, table.avx2)
+    nlk_add_rows(row, length, panels.series, length, factors, ORDER, table.lanes)

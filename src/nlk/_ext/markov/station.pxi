@@ -26,7 +26,7 @@ ctypedef struct Classical:
 
 cdef void place(Station* station, const Table* table, double distance) noexcept nogil:
     cdef const Samples* samples = station.samples
-    cdef double x, alpha = table.walk.dispersivity, shortest, longest, half, root
+    cdef double x, alpha = table.walk.dispersivity, shortest, longest, least, half, root
     cdef Py_ssize_t j, e
     cdef View* view
     cdef Edge* edge
@@ -39,7 +39,8 @@ cdef void place(Station* station, const Table* table, double distance) noexcept 
         view, shortest, longest = station.views + j, INFINITY, 0
         for e in range(station.n_edges):
             edge, x = view.edges + e, station.x[e]
-            edge.dispersivity = sqrt(alpha ** 2 + (table.tubes[j].blur * max(x, 0) / 2) ** 2 + 1e-140)
+            least = table.tubes[j].blur * max(x, 0) / 2
+            edge.dispersivity = sqrt(alpha * alpha + least * least + 1e-140)
             edge.own = (alpha / edge.dispersivity) ** 2
             half = REACH * sqrt(edge.dispersivity / 2)
             edge.shortest, edge.longest = INFINITY, 0
@@ -154,7 +155,7 @@ cdef void impulse(
                 weights[i] *= factor
             nlk_add_rows(
                 by + MARKOV_BY_LOG_FORGETTING, columns - 1, rows + 1, columns, weights,
-                STENCIL, table.avx2,
+                STENCIL, table.lanes,
             )
     if columns > 1:
         # The table depends on the speeds through mixing / speed alone.

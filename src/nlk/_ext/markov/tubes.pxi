@@ -23,11 +23,11 @@ cdef extern from "contour.h" nogil:
         double slowness, gap, longest, first
         ptrdiff_t count
 
-    int nlk_has_avx2()
+    int nlk_width(int most)
     unsigned nlk_flush_subnormals()
     void nlk_restore_subnormals(unsigned mode)
     ptrdiff_t nlk_ray_work(ptrdiff_t n, ptrdiff_t n_directions, ptrdiff_t count)
-    ptrdiff_t nlk_solve_ray(const nlk_medium*, const nlk_ray*, double*, double*, int avx2)
+    ptrdiff_t nlk_solve_ray(const nlk_medium*, const nlk_ray*, double*, double*, int lanes)
     void nlk_add_rows(double*, ptrdiff_t, const double*, ptrdiff_t, const double*, ptrdiff_t, int)
 
 cdef enum:
@@ -67,7 +67,7 @@ ctypedef struct Table:
     double* storage
     double effort
     bint flowing_only  # the resident concentration of the flowing water is observed
-    bint avx2
+    int lanes
 
 
 cdef bint open_table(
@@ -96,13 +96,14 @@ cdef bint open_table(
     table.total, table.forgetting = total, walk.forgetting * table.scale
     table.mixing = walk.mixing * table.scale / walk.speeds[0]
     table.columns = BY_DIRECTION + n_directions if derivatives else 1
-    table.avx2 = nlk_has_avx2() and not walk.portable
+    table.lanes = nlk_width(walk.lanes or 8)
     medium.slowness, medium.shares, medium.n = slowness, shares, n
     medium.directions, medium.spans, medium.n_directions = directions, table.spans, n_directions
     medium.trapped = table.flowing_slowness * walk.still / (1 - walk.still)
     medium.mean_speed = (1 - walk.still) / table.flowing_slowness
     medium.observed, medium.started = not samples.flux, walk.uniform != 0
-    medium.derivatives, table.flowing_only = derivatives, not (samples.flux or samples.all_water)
+    medium.derivatives = derivatives
+    table.flowing_only = not (samples.flux or samples.all_water)
     describe_tubes(table)
     describe_directions(table)
     return True
@@ -226,7 +227,7 @@ cdef int add_ray(
         medium.forgetting = max(min(table.forgetting, MOST_EVENTS / xi), 1e-15 / xi)
         medium.mixing = min(table.mixing, MOST_EVENTS * medium.mean_speed / xi)
         medium.kept = medium.mixing * (1 - table.walk.still * table.flowing_only)
-        points = nlk_solve_ray(medium, &ray, results, work, table.avx2)
+        points = nlk_solve_ray(medium, &ray, results, work, table.lanes)
         if not points:
             return MARKOV_UNRESOLVED
         if must_stop(table, points * (medium.n + ray.count * (20.0 + columns))):
@@ -286,7 +287,7 @@ cdef void deposit(Table* table, Py_ssize_t j, Py_ssize_t node, const double* row
         if tube.first <= node < tube.stop:
             nlk_add_rows(
                 tube.rows + (node - tube.first) * table.columns, table.columns, row, 0,
-                factors + (i - j + 1), 1, table.avx2,
+                factors + (i - j + 1), 1, table.lanes,
             )
 
 
