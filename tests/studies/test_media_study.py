@@ -7,7 +7,7 @@ import pytest
 import nlk
 from nlk.studies.media_study import _report, _study, run_study
 from nlk.studies.media_study._media import FAR, NEAR
-from nlk.studies.media_study._trials import Record, Trial, run_trials
+from nlk.studies.media_study._trials import Record, Trial, medians, run_trials
 
 
 def gaussian(*_, **__):
@@ -43,7 +43,7 @@ def test_the_report_tells_a_miss_from_a_failure(tmp_path):
         Trial("a", 0, "memory", failure="too few samples"),
     ]
     text = _report.printed(trials)
-    assert text.splitlines()[3].split() == ["a", "0%", "50*", "5", "-"]
+    assert text.splitlines()[3].split() == ["a", "0%", "50*", "5.0", "-"]
     assert "too few samples" in text
     _report.write_report(tmp_path, trials)
     assert "It misses x = 10." in (tmp_path / "report.html").read_text()
@@ -57,7 +57,7 @@ def test_a_second_run_replaces_only_its_own_files(tmp_path, monkeypatch):
     for seed in (0, 1):
         run_study(tmp_path, 10, ["diamond-0.8"], ["classical"], seed)
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert summary["settings"] == {"particles": 10, "seed": 1}
+    assert summary["settings"] == {"particles": 10, "seed": 1, "realisations": 3}
     keys = {"medium", "noise", "model", "train", "late", "far", "converged"}
     assert [set(trial) for trial in summary["trials"]] == [keys, keys]
     assert {path.name for path in tmp_path.iterdir()} == {"notes.txt", *_study._FILES}
@@ -70,3 +70,11 @@ def test_a_users_file_stops_it_before_any_work(tmp_path, monkeypatch, name):
     with pytest.raises(nlk.InputError, match=name):
         run_study(tmp_path, 10, ["diamond-0.8"], ["classical"], 0)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "mine")]
+
+
+def test_tables_give_medians_in_which_a_failure_ranks_worst():
+    fitted = [Trial("a", 0, "memory", e, e, e, True, realisation=k) for k, e in enumerate((1, 3))]
+    failed = Trial("a", 0, "memory", failure="too few samples", realisation=2)
+    assert [trial.far for trial in medians(fitted)] == [2]
+    assert [trial.far for trial in medians([*fitted, failed])] == [3]
+    assert medians([fitted[0], failed, failed]) == [failed]

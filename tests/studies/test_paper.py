@@ -64,6 +64,7 @@ def test_the_paper_at_full_size(run, tmp_path):
     assert mse["growing"]["late"] <= mse["nonlocal"]["late"] / 5
 
     # A model may miss a station, and must then be shown so; none may run out of iterations.
+    assert mse["markov"]["unseen"] <= 4e-8
     assert models["growing"]["converged"]
     for trial in summary["experiments"]:
         assert trial["converged"] == (trial["warning"] is None)

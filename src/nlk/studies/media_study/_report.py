@@ -7,7 +7,7 @@ import numpy as np
 from nlk.report import Table, aligned
 from nlk.report.figures import COLOURS, Figure, legend, panels
 from nlk.report.page import Page
-from nlk.studies.media_study._trials import Trial
+from nlk.studies.media_study._trials import Trial, medians
 
 _CAPTIONS = {
     "far": "Error at the far stations, in % of the curves' root mean square",
@@ -32,9 +32,14 @@ def write_report(folder: Path, trials: list[Trial]) -> None:
         "velocity fitted. It then predicted the rest of those curves, and the whole of those at "
         "x = 40 and 50. Noise is relative to each sample; errors are against the curves without it."
     )
+    if count := max(trial.realisation for trial in trials):
+        page.text(
+            "The wide media are 400 correlation lengths across, and the other log-normal ones 40. "
+            f"Figures for the wide ones are medians over {count + 1} realisations."
+        )
     for failure in _failures(trials):
         page.text(failure, "warning")
-    page.figure(_figure(trials), "Filled marks: no noise. Open marks: 5% noise.", "study")
+    page.figure(_figure(medians(trials)), "Filled marks: no noise. Open marks: 5% noise.", "study")
     for part, caption in _CAPTIONS.items():
         page.heading(caption)
         page.table(_table(trials, part))
@@ -55,8 +60,9 @@ def _failures(trials: list[Trial]) -> list[str]:
 
 def _table(trials: list[Trial], part: str) -> Table:
     lines: dict[tuple[str, str], list[str]] = {}
-    for trial in trials:
-        cell = f"{100 * getattr(trial, part):.0f}" + "*" * (not trial.converged)
+    for trial in medians(trials):
+        error = 100 * getattr(trial, part)
+        cell = f"{error:.{int(error < 9.95)}f}" + "*" * (not trial.converged)
         key = trial.medium, f"{trial.noise:.0%}"
         lines.setdefault(key, []).append("-" if trial.failure else cell)
     header = ["medium", "noise", *dict.fromkeys(trial.model for trial in trials)]

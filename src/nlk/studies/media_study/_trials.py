@@ -19,6 +19,7 @@ class Record:
     medium: str
     noise: float
     truth: "nlk.Curves"
+    realisation: int = 0
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Trial:
         are then still those of the best fit that was found.
     failure
         Why the model could not be fitted at all. The errors are then NaN.
+    realisation
+        Of a random medium, counted from 0. It is added to the study's seed.
     """
 
     medium: str
@@ -45,14 +48,32 @@ class Trial:
     converged: bool = False
     warning: str | None = None
     failure: str | None = None
+    realisation: int = 0
 
 
 def run_trials(record: Record, models: Sequence[str], seed: int) -> list[Trial]:
     """All models in one task, because they start from the same simpler fits."""
-    truth = record.truth
+    truth, seed = record.truth, seed + record.realisation
     factors = 1 + record.noise * np.random.default_rng(seed).standard_normal(len(truth))
     measured = replace(truth, c=truth.c * factors)
-    return [_trial(record, measured, model, seed) for model in models]
+    trials = (_trial(record, measured, model, seed) for model in models)
+    return [replace(trial, realisation=record.realisation) for trial in trials]
+
+
+def medians(trials: list[Trial]) -> list[Trial]:
+    """One for each medium, noise and model, over the realisations. A failure ranks as the worst."""
+    groups: dict[tuple[str, float, str], list[Trial]] = {}
+    for trial in trials:
+        groups.setdefault((trial.medium, trial.noise, trial.model), []).append(trial)
+    found = []
+    for key, group in groups.items():
+        errors = [(np.inf,) * 3 if t.failure else (t.train, t.late, t.far) for t in group]
+        train, late, far = np.median(errors, axis=0).tolist()
+        if np.isfinite(far):
+            found.append(Trial(*key, train, late, far, all(t.converged for t in group)))
+        else:
+            found.append(next(trial for trial in group if trial.failure))
+    return found
 
 
 def _trial(record: Record, measured: "nlk.Curves", model: str, seed: int) -> Trial:

@@ -14,7 +14,16 @@ from nlk.studies.paper._case import SAMPLING, STATIONS, UNIT
 HORIZON = 4
 INTERVALS = (36.0, 54.0, 72.0, 90.0)
 TWO_STATIONS, THREE_STATIONS = (10.0, 20.0), (10.0, 20.0, 30.0)
-MODELS = ("nonlocal", "fractal", "classical", "neural", "growing", "mobile-immobile", "memory")
+MODELS: tuple[str, ...] = (
+    "nonlocal",
+    "fractal",
+    "classical",
+    "neural",
+    "growing",
+    "mobile-immobile",
+    "memory",
+)
+MODELS += ("markov",)
 
 
 class Trial(NamedTuple):
@@ -45,6 +54,7 @@ _GOES_WITH = {
     "growing": "fractal",
     "classical": "mobile-immobile",
     "memory": "mobile-immobile",
+    "markov": "mobile-immobile",
 }
 
 

@@ -155,8 +155,9 @@ def _beyond(page: Page, outcomes: Outcomes) -> None:
     page.text("The nonlocal model's MSE over that of each other model; above 1, the other wins.")
     page.table([["model", *ours.mse._fields], *ratios])
     page.figure(
-        partial(draw.curves, _main(outcomes, "nonlocal", "growing", "memory")),
-        "A growing horizon keeps the sharp front and the skew.",
+        partial(draw.curves, _main(outcomes, "nonlocal", "growing", "markov")),
+        "A growing horizon keeps the sharp front and the skew. Streamlines never mix here, so a "
+        "distribution of speeds is this medium's exact model.",
         "curves-beyond",
     )
     page.figure(
