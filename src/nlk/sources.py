@@ -52,7 +52,7 @@ class Source:
 class Inlet:
     """A measured curve as a source: level after the last sample.
 
-    Between samples it is linear, or if `smooth` a cubic that does not overshoot them. Straight
+    Between samples it is linear, or if `smooth` a cubic that does not ring. Straight
     lines between sparse samples would widen the curve, and so take away from the fitted D.
     """
 
@@ -77,15 +77,26 @@ class Inlet:
         """The exact mean over each of the first `count` steps."""
         edges = self.t[0] + self.step * np.arange(count + 1)
         if self.smooth:
-            from scipy.interpolate import PchipInterpolator
-
             inside = np.minimum(edges, self.t[-1])
-            areas = PchipInterpolator(self.t, self.c).antiderivative()(inside)
+            areas = self._cubic().antiderivative()(inside)
             return np.diff(areas + (edges - inside) * self.c[-1]) / self.step
         knots = np.union1d(edges, self.t)
         heights = np.interp(knots, self.t, self.c)
         areas = np.r_[0, np.cumsum(np.diff(knots) * (heights[:-1] + heights[1:]) / 2)]
         return np.diff(areas[np.searchsorted(knots, edges)]) / self.step
+
+    def _cubic(self) -> Any:
+        """A spline whose slopes are limited, so that it turns only where the samples do."""
+        from scipy.interpolate import CubicHermiteSpline, CubicSpline
+
+        slopes, chords = CubicSpline(self.t, self.c)(self.t, 1), np.diff(self.c) / np.diff(self.t)
+        before, after = np.r_[chords[0], chords], np.r_[chords, chords[-1]]
+        most = 3 * np.minimum(np.abs(before), np.abs(after))
+        turns = before * after < 0
+        least = np.where(turns | (before < 0) | (after < 0), -most, 0)
+        return CubicHermiteSpline(
+            self.t, self.c, slopes.clip(least, np.where(turns | (least == 0), most, 0))
+        )
 
 
 class Release:

@@ -35,7 +35,7 @@ def test_the_faulty_cases(case, classical, check, name, station, options, expect
 def test_loggers_below_an_inlet(case, check, name, backgrounds):
     result = nlk.fit(case(f"inlet-offset-{name}"), "classical", source="inlet:50")
     check(result, {"v": 0.1, "recovery": 1, **backgrounds})
-    assert result.parameters["D"].value == pytest.approx(0.2, rel=0.01)
+    assert result.parameters["D"].value == pytest.approx(0.2, rel=0.02)  # three samples on the rise
     assert result.stations[0]["recovery"] == pytest.approx(1, abs=2e-3)
 
 

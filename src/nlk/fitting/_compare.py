@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from nlk._checks import Array, one_of
 from nlk._progress import progress_bar
@@ -28,7 +27,7 @@ from nlk.fitting.result.fit_result import FitResult
 from nlk.fitting.result.site import check_site
 from nlk.fitting.uncertainty.validation import Validation, plan_validation
 from nlk.models import NAMES, NEURAL, PHYSICAL
-from nlk.parallel import Team, run_tasks
+from nlk.parallel import Team, one_blas_thread, run_tasks
 from nlk.reading import as_curves
 
 DEFAULT_MODELS = tuple(name for name in NAMES if "+" not in name)
@@ -103,7 +102,7 @@ def compare(
         disagree. True fits only chains, and False none.
     """
     given, team = locals(), Team(comm)
-    with team.together(), threadpool_limits(1, "blas"):
+    with team.together(), one_blas_thread():
         options = Options.checked(given)
         names = _applicable(models, options)
         data = prepare(as_curves(curves), options)

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from nlk._checks import Array, one_of
 from nlk.errors import NlkWarning
@@ -17,6 +16,7 @@ from nlk.fitting.result.conclusion import conclude
 from nlk.fitting.result.fit_result import FitResult
 from nlk.fitting.result.site import check_site
 from nlk.models import NAMES
+from nlk.parallel import one_blas_thread
 from nlk.reading import as_curves
 
 
@@ -126,7 +126,7 @@ def fit(
     options = Options.checked(locals())
     check_model(one_of("model", model, NAMES), options)
     # The matrices are small: BLAS threads would only get in each other's way.
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         result = _fit(prepare(as_curves(curves), options), model, options)
     if not result.converged:
         warnings.warn(result.warnings[0], NlkWarning, stacklevel=3)

@@ -2,6 +2,7 @@
 
 from nlk._launcher import launched
 from nlk.parallel._chain import Chain
+from nlk.parallel._cores import one_blas_thread
 from nlk.parallel._party import Party
 from nlk.parallel._spread import spread
 from nlk.parallel._tasks import run_tasks
@@ -15,6 +16,7 @@ __all__ = [
     "abort",
     "fingerprint",
     "launched",
+    "one_blas_thread",
     "require_mpi4py_if_launched",
     "run_tasks",
     "spread",

@@ -2,9 +2,13 @@
 
 import ctypes
 import os
+import sys
 from collections import Counter
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -25,6 +29,17 @@ class Allowance:
 
 def allowance() -> Allowance:
     return Allowance(allowed_cores(), _cgroups.cpu_quotas())
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Keep BLAS to one thread within a block."""
+    return _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
+
+
+@lru_cache(1)
+def _libraries(modules: int) -> Any:
+    """Finding them takes as long as a small fit, and only an import can add one."""
+    return ThreadpoolController()
 
 
 def allowed_cores() -> frozenset[int]:

@@ -8,8 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from nlk.errors import NlkError
 from nlk.parallel import _cores
 
@@ -56,7 +54,7 @@ def call(function: Callable[[Any], Any], item: Any, cores: int) -> Any:
     """Run a task, which may give this many cores to the tracker, and one to BLAS."""
     token = _cores.granted.set(cores)
     try:
-        with threadpool_limits(1, "blas"):
+        with _cores.one_blas_thread():
             return function(item)
     finally:
         _cores.granted.reset(token)

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
+from nlk.parallel._cores import one_blas_thread
 from nlk.parallel._team import Team
 
 T = TypeVar("T")
@@ -25,7 +24,7 @@ def spread(function: Callable[[T], R], items: Iterable[T], comm: Any = None) -> 
     results: dict[int, R] = {}
     sent = []
     try:
-        with team.together(), threadpool_limits(1, "blas"):
+        with team.together(), one_blas_thread():
             try:
                 for index in range(team.rank, len(tasks), team.size):
                     if alarm.Iprobe():

@@ -10,7 +10,7 @@ from nlk._checks import Array
 from nlk.curves import Curves, Setting
 from nlk.errors import InputError
 from nlk.fitting._options import Options
-from nlk.fitting.data.traces import Trace, find_snapshots, traces_of
+from nlk.fitting.data.traces import FEWEST_PLACES, Trace, find_snapshots, traces_of
 from nlk.fitting.objective.forward_model import Experiment
 from nlk.models.classical import Classical
 from nlk.sources import Inlet, Source
@@ -232,7 +232,7 @@ def _snapshots(curves: Curves, options: Options, source: Source) -> Array:
     else:
         snapshot = find_snapshots(curves)
         full_grid = len(curves.stations) * len(np.unique(curves.t)) == len(curves)
-        if options.per_time and full_grid and len(curves.stations) >= 3:
+        if options.per_time and full_grid and len(curves.stations) >= FEWEST_PLACES:
             snapshot[:] = True
     if options.per_time and not snapshot.any():
         raise InputError("per_time needs snapshots: several places that were sampled at one time")

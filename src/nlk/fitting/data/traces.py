@@ -7,7 +7,7 @@ import numpy as np
 from nlk._checks import Array
 from nlk.curves import Curves
 
-_FEWEST_PLACES = 4
+FEWEST_PLACES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ def find_snapshots(curves: Curves) -> Array:
     times, time = np.unique(curves.t, return_inverse=True)
     pairs = np.unique(place * len(times) + time)
     places_at, times_at = np.bincount(pairs % len(times)), np.bincount(pairs // len(times))
-    return (places_at[time] > times_at[place]) & (places_at[time] >= _FEWEST_PLACES)
+    return (places_at[time] > times_at[place]) & (places_at[time] >= FEWEST_PLACES)
 
 
 def traces_of(curves: Curves, snapshot: Array) -> list[Trace]:

@@ -139,7 +139,11 @@ class Experiment:
 
 def mix(values: Values, shares: dict[str, Any]) -> Any:
     """A parameter's value where its stations or times have these shares; 0 if there is none."""
-    return sum(values.get(key, 0.0) * share for key, share in shares.items())
+    total = 0.0
+    for key, share in shares.items():
+        if value := values.get(key):
+            total = total + value * share
+    return total
 
 
 class Observer:
@@ -218,7 +222,11 @@ class _Group:
 
         def pullback(seeds: Array) -> Values:
             inner = pull(seeds * kept * amplitude)
-            total = {key: (seeds * row).sum() for key, row in self._outer(values, response).items()}
+            outer, level = self._outer(values, response), seeds.sum()
+            total = {
+                k: row * level if isinstance(row, float) else seeds @ row
+                for k, row in outer.items()
+            }
             for key in values:
                 for name, factor in self._links(key, values, seen).items():
                     total[key] = total.get(key, 0.0) + factor * inner.get(name, 0.0)

@@ -18,6 +18,7 @@ from nlk.models._base import Unresolvable
 _EXACT = 1e-14  # a loss that counts as zero
 _SETTLED = 1e-8  # a relative gain not worth another step
 _PATIENCE, _CRAWL = 6, 0.02  # at rest if so many steps gain under this share of one observation
+_JOINED = 0.02  # a distance in the coordinates within which two descents take one path
 _SHARPNESS = 10.0  # of softplus: a weight above a tenth of its scale is searched linearly
 
 
@@ -26,6 +27,26 @@ class Optimum:
     u: Array
     loss: float
     converged: bool = False
+
+
+class Tracks:
+    """The paths of earlier descents on one problem, as segments."""
+
+    def __init__(self) -> None:
+        self.paths: list[tuple[Array, Array, float]] = []
+
+    def add(self, path: list[Array], end: float) -> None:
+        points = np.array([*path, path[-1]])
+        self.paths.append((points[:-1], np.diff(points, axis=0), end))
+
+    def joined(self, u: Array, loss: float) -> bool:
+        """Whether a point lies on a path that has gone on to a lower loss."""
+        for starts, steps, end in self.paths:
+            share = ((u - starts) * steps).sum(axis=1) / ((steps**2).sum(axis=1) + 1e-300)
+            off = u - starts - share.clip(0, 1)[:, None] * steps
+            if end < loss and (off**2).sum(axis=1).min() < _JOINED**2:
+                return True
+        return False
 
 
 def search(problem: Problem, start: Array, iterations: int) -> Optimum:
@@ -69,14 +90,34 @@ def search(problem: Problem, start: Array, iterations: int) -> Optimum:
     return best[0]
 
 
-def finish(problem: Problem, start: Array, iterations: int = 300, enough: float = 0.0) -> Optimum:
+def finish(
+    problem: Problem,
+    start: Array,
+    iterations: int = 300,
+    enough: float = 0.0,
+    tracks: Tracks | None = None,
+) -> Optimum:
     """Levenberg-Marquardt steps, each a bounded linear least-squares problem.
 
-    They end early if what is left to gain is less than `enough`, as a share of one observation.
+    They end early if what is left to gain is less than `enough`, as a share of one observation,
+    or if they join the `tracks` of other starts, which would lead to an end that is known.
     """
-    here, damping = _Point.at(problem, start), 1e-4
+    path = [start]
+    end = _descend(problem, path, iterations, enough, tracks or Tracks())
+    if tracks:
+        tracks.add(path, end.loss)
+    return end
+
+
+def _descend(
+    problem: Problem, path: list[Array], iterations: int, enough: float, tracks: Tracks
+) -> Optimum:
+    """From the end of `path`, which it extends."""
+    here, damping = _Point.at(problem, path[-1]), 1e-4
     history = [here.loss]
     for _ in range(iterations):
+        if tracks.joined(here.u, here.loss):
+            break
         crawl = max(_CRAWL, enough) * here.loss / problem.independent
         at_rest = len(history) > _PATIENCE and history[-1 - _PATIENCE] - here.loss < crawl
         if here.loss < _EXACT or at_rest:
@@ -99,6 +140,7 @@ def finish(problem: Problem, start: Array, iterations: int = 300, enough: float 
             damping *= 4
         damping, here = max(damping * max(0.2, 1 - (2 * success - 1) ** 3), 1e-12), trial
         history.append(here.loss)
+        path.append(here.u)
     return Optimum(here.u, here.loss, False)
 
 

@@ -16,7 +16,7 @@ from nlk.fitting.objective import parameters
 from nlk.fitting.objective.forward_model import Experiment
 from nlk.fitting.objective.loss import Problem
 from nlk.fitting.objective.measure import Measure
-from nlk.fitting.optimiser.descent import Optimum, finish, search
+from nlk.fitting.optimiser.descent import Optimum, Tracks, finish, search
 from nlk.fitting.optimiser.smoothing import learn_speeds
 from nlk.fitting.optimiser.starting_values import first_guesses
 from nlk.models import PHYSICAL
@@ -26,7 +26,6 @@ from nlk.models.markov import Markov
 _SEARCH_ITERATIONS = 3  # of L-BFGS-B for each parameter, from each start
 _TRIAL_ITERATIONS = 8  # that a finer model gets to show its worth
 _MOST_SAMPLES = 2500  # for the search; the last steps use every sample
-_FINISHED = 3  # starts that are carried to the end
 _WORTH_REFINING = 0.15  # the share of the loss that a finer model must remove to be adopted
 _MOST_SPREAD = 100  # stations or times with parameters of their own
 
@@ -100,7 +99,8 @@ class Learner:
         for option in options.grid:
             if option not in PHYSICAL[name].options:
                 raise InputError(f"the {name} model has no setting {option!r}")
-        if name in self.fitted and name != "classical" and not self._concern(name, options):
+        same_loss = name != "classical" or options.loss != "log"
+        if name in self.fitted and same_loss and not self._concern(name, options):
             result = self.fitted[name]
         else:
             result = self._fit(name, options)
@@ -221,7 +221,8 @@ class Learner:
             )
         if not found:
             raise Unresolvable("no starting point of this model can be solved on these grids")
-        ends = [finish(problem, best.u) for best in sorted(found, key=_loss)[:_FINISHED]]
+        tracks = Tracks()
+        ends = [finish(problem, best.u, tracks=tracks) for best in sorted(found, key=_loss)]
         return Learned(problem, min(ends, key=_loss))
 
     def _refine(self, result: Learned, options: Options, places: Curves) -> Learned:

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-from scipy import ndimage
 
 from nlk._checks import Array
 from nlk.errors import NlkError
@@ -75,6 +74,8 @@ def _errors(data: Data, predicted: Array) -> Array:
 
 def _first_guesses(data: Data) -> list[Array]:
     """No sample; those far off a short, or a long, running median; those far below the start."""
+    from scipy import ndimage  # which is slow to import
+
     guesses = np.zeros((4, len(data.training)), bool)
     for trace in data.traces:
         c = data.training.c[trace.rows]

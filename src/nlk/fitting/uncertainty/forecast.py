@@ -181,7 +181,7 @@ def _refitted(
     place = training.t if known.snapshot else training.x
     rows = np.abs(place - origin) <= abs(known.place - origin)
     reduced = problem.on(thinned(training.select(rows), 2500))
-    return replace(predictor, u=finish(reduced, predictor.u, _REFIT).u)
+    return replace(predictor, u=finish(reduced, predictor.u, _REFIT, enough=1.0).u)
 
 
 def _frozen_at(predictor: Physical, trace: Trace) -> Physical:
