@@ -86,7 +86,11 @@ def shows_tracer(trace: Trace, c: Array, overall: float) -> bool:
     span = np.ptp(c)
     if span > 0.1 * overall:
         return True
-    change = np.abs(c - c[0])
-    still_rising = not trace.snapshot and change[: (3 * len(c)) // 4].max(initial=0) < 0.7 * span
     real = span > 1e-6 * overall and beyond_noise(c.var(), roughness(trace.along, c), len(c))
-    return bool(real and not still_rising)
+    return bool(real and not still_rising(trace, c))
+
+
+def still_rising(trace: Trace, c: Array) -> bool:
+    """Whether much of a curve's change comes in its last quarter, so that the record is cut off."""
+    early = np.abs(c - c[0])[: (3 * len(c)) // 4].max(initial=0)
+    return not trace.snapshot and bool(early < 0.7 * np.ptp(c))

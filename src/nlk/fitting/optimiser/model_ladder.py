@@ -204,8 +204,12 @@ class Learner:
             bounds = {name: pair for name, pair in options.bounds.items() if name not in own}
             options = replace(options, fix=fix, bounds=bounds)
         penalties = model.penalties(self.scales)
-        # A run's velocity is its plume's drift, and not the mean of a distribution of speeds.
-        known = {k: v for k, v in self.known.items() if k != "v" or not isinstance(model, Markov)}
+        known = self.known
+        if isinstance(model, Markov):
+            # A run's velocity is its plume's drift, and not the mean of a distribution of speeds.
+            # It also scales the run's flux curves.
+            unknown = ("v", "mass") if experiment.flux else ("v",)
+            known = {name: value for name, value in known.items() if name not in unknown}
         return self.pose(experiment, transport, penalties, known, options, strict)
 
     def _best(self, problem: Problem, starts: list[Values]) -> Learned:

@@ -26,7 +26,8 @@ _BUSY = 0.5  # with this share of its curvatures determined, a spline needs more
 _ENOUGH = 0.3  # a gain, as a share of one observation, that is not worth more steps
 _ROUNDS = 8  # changes of the roughness, at most
 _CLEARLY = 4.0  # the gain in 2 ln(evidence) that more knots must bring
-_POOR, _GOOD = 0.02, 2e-4  # errors, as shares of the curves' range
+_POOR = 0.02  # an error, as a share of the curves' range
+_GOOD = 1e-4  # and one as small as the solver's own
 _MOST_SAMPLES = 800  # but for the last steps
 _ROUGH_SPEEDS = 64  # enough to choose between starts
 
@@ -171,7 +172,7 @@ def _weigh(problem: Problem, model: Markov, u: Array) -> _State:
     before = np.linalg.qr(np.vstack([priors, vague])[:, :-1], mode="r")
     narrowing = -float(np.log(np.abs(np.diag(root) * np.diag(before))).sum())
     # The floor makes the loss weigh the priors against an unbiased estimate of the noise.
-    noise = misfit / max(1 - freedom / samples, 0.1)
+    noise = max(misfit / max(1 - freedom / samples, 0.1), _GOOD**2)
     return _State(
         replace(model, roughness=min(roughness, _ROUGHEST)), coordinates.decode(u), independent,
         noise * (1 + pull / independent) - misfit, misfit, pull + 2 * narrowing, freedom, busy,

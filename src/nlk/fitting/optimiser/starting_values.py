@@ -69,7 +69,8 @@ def first_guesses(
     duration = float(experiment.query(training.x, training.t, starts[0]["release"]).age.max())
     v, D = (starts[0][rate] / known["retardation"] for rate in ("v", "D"))
     cell = experiment.setting.cell if experiment.setting else None
-    return Scales(distance.min(), distance.max(), v, D, duration, cell), starts
+    uniform = bool(experiment.setting and experiment.setting.uniform and not experiment.inlet)
+    return Scales(distance.min(), distance.max(), v, D, duration, cell, uniform), starts
 
 
 def _distances(data: Data, background: float) -> Array:

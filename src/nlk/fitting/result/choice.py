@@ -7,13 +7,14 @@ import numpy as np
 
 from nlk.fitting.objective.measure import Gauge, Measure
 from nlk.fitting.result.fit_result import FitResult
-from nlk.models import NAMES, NEURAL
+from nlk.models import NAMES, NEURAL, PHYSICAL
+from nlk.models._moving_frame import MovingFrameModel
 
 _MARGIN = 1.1  # validation errors within this factor of the least are a tie
 _RIVAL = 1.5  # and within this factor, a model's disagreement widens the bands of the others
 _DECISIVE = 10.0  # the gain in AIC for which a tie goes to the less simple model
 _NEGLIGIBLE = 1e-3  # an error, as a share of the curves' range, that no larger model need improve
-_CLOSE = 0.03  # of each station's range: a uniform model that fits so well needs no reaches
+_CLOSE = 0.05  # of each station's range: a uniform model that fits so well needs no reaches
 _CLEARLY = 2 / 3  # of a uniform model's error: what reaches must get below
 
 
@@ -71,6 +72,10 @@ def _by_validation(
     least = min(candidates, key=errors.__getitem__)
     negligible = _NEGLIGIBLE * np.ptp(_gauge(results[least]).measured[results[least].train])
     tied = [name for name in candidates if errors[name] <= max(_MARGIN * errors[least], negligible)]
+    # One snapshot cannot show how spreading changes with age, so nothing has tested such a law.
+    first = results[least]
+    if first._snapshot[first.train].all() and len(np.unique(first.curves.t[first.train])) <= 2:
+        tied = [name for name in tied if not _ages(results[name].model)] or tied
     aic = min((results[name].aic for name in tied if name != NEURAL), default=np.inf)
     best = next(
         n
@@ -88,6 +93,10 @@ def _by_validation(
     if others := [name for name in tied if name != best]:
         verdict += f" It ties with {', '.join(others)}; AIC and simplicity decided."
     return Choice(best, verdict, adequate)
+
+
+def _ages(model: str) -> bool:
+    return model == NEURAL or "+" in model or issubclass(PHYSICAL[model], MovingFrameModel)
 
 
 def _gauge(result: FitResult) -> Gauge:

@@ -8,14 +8,14 @@ import numpy as np
 from nlk._checks import Array
 from nlk.fitting._options import Options
 from nlk.fitting.data.samples import Data
-from nlk.fitting.data.traces import Trace, beyond_noise, roughness, shows_tracer
+from nlk.fitting.data.traces import Trace, beyond_noise, roughness, shows_tracer, still_rising
 from nlk.fitting.objective.measure import Gauge
 from nlk.fitting.optimiser.model_ladder import Learned
 from nlk.fitting.result.estimates import Estimate
 
 # Shares of a trace's variance that a fit leaves unexplained.
 _MISSED, _POOR = 0.5, 0.2
-_FLAT = 0.1  # of the range of all samples: the error that misses a trace without tracer
+_FLAT = 0.1  # of the range of all samples: the error that misses a trace with little tracer yet
 _NOTICEABLE = 0.02  # a change under refinement, as a share of the curves' range
 
 
@@ -36,13 +36,13 @@ def judge(
     for trace in data.traces:
         rows, weight = trace.rows, training.weight[trace.rows]
         squares[trace] = np.average(errors[rows] ** 2, weights=weight)
-        if shows_tracer(trace, measured[rows], overall):
-            # A plateau has no variance to explain, so its height counts too.
-            scale = max(
-                _variance(measured[rows], weight), np.average(signal[rows] ** 2, weights=weight) / 4
-            )
-        else:
-            scale = (_FLAT * overall) ** 2 / _MISSED
+        c = measured[rows]
+        # A plateau has no variance to explain, so its height counts too.
+        own = max(_variance(c, weight), np.average(signal[rows] ** 2, weights=weight) / 4)
+        flat = (_FLAT * overall) ** 2 / _MISSED
+        scale = (
+            flat if not shows_tracer(trace, c, overall) else max(own, flat * still_rising(trace, c))
+        )
         left[trace] = squares[trace] / max(scale, 1e-300)
 
     def real(trace: Trace) -> bool:

@@ -47,14 +47,16 @@ class Doubt:
         """For a new measurement if `noisy`, and else for the curve."""
         mean = predictor.mean(x, t)
         excess = mean - predictor.baseline(x, t)
-        settled = predictor.variance(x, t)
+        disagreement = np.zeros(len(x))
         unseen = ~np.isin(x, training.x) | (t > training.t.max())
         if rivals and unseen.any():
             others = np.array([rival.mean(x[unseen], t[unseen]) for rival in rivals])
-            settled[unseen] += np.mean((others - mean[unseen]) ** 2, axis=0)
+            disagreement[unseen] = np.mean((others - mean[unseen]) ** 2, axis=0)
         weight = _weights(training, x) if noisy else np.full(len(x), np.inf)
         multiplier = self.noise.multiplier(level)
-        half = multiplier * np.sqrt(settled + self.noise.variance(excess, weight))
+        half = multiplier * np.sqrt(
+            predictor.variance(x, t) + disagreement + self.noise.variance(excess, weight)
+        )
         lower, upper = mean - half, mean + half
 
         if self.forecast and isinstance(predictor, Physical):
@@ -63,7 +65,8 @@ class Doubt:
             for rows in np.split(beyond, range(_CHUNK, len(beyond), _CHUNK)) if beyond.size else ():
 
                 def variance(excess: Array, rows: Array = rows) -> Array:
-                    return wider * (settled[rows] + self.noise.variance(excess, weight[rows]))
+                    """The misses of past forecasts already hold the parameters' error."""
+                    return wider * (disagreement[rows] + self.noise.variance(excess, weight[rows]))
 
                 low, high = self.forecast.limits(predictor, x[rows], t[rows], variance, level)
                 base = (mean - excess)[rows]
