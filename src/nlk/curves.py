@@ -34,6 +34,8 @@ class Setting:
         "resident" or "flux".
     length
         Length of the strip, if known; stations lie in [0, length].
+    uniform
+        The particles started evenly in the water, not in proportion to the flux.
     """
 
     cell: float
@@ -43,6 +45,7 @@ class Setting:
     mass: float
     concentration: str = "resident"
     length: float | None = None
+    uniform: bool = False
 
     def __post_init__(self) -> None:
         positive("cell", self.cell)

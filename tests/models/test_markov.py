@@ -103,3 +103,21 @@ def test_two_channels_are_both_found(root):
 def test_only_markov_has_speeds():
     with pytest.raises(nlk.InputError, match="only the markov model"):
         nlk.fit(sampled([12.0], 30), "classical").speeds()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("injection", "curves"), [("uniform", "resident"), ("flux", "flux")])
+def test_it_learns_the_speeds_of_layers_from_either_injection(injection, curves):
+    layers = np.linspace(0.5, 2, 60)
+    medium = {"kind": "layers", "size": [80, 1], "cells": [80, 60], "conductivities": layers}
+    output = {"times": {"stop": 40, "step": 0.5}, "cell": 0.5, "window": 4}
+    case = {"medium": medium, "flow": {"head": 80.0}, "injection": {"kind": injection}}
+    case |= {"output": {**output, "stations": [8, 16], "planes": [8, 16]}}
+    fit = nlk.fit(
+        nlk.simulate({**case, "transport": {"particles": 40_000}}).curves[curves], "markov"
+    )
+    speed, _, density, _ = fit.speeds()
+    shares = (density * np.gradient(np.log(speed))).cumsum()
+    # A layer's flux is in proportion to its speed.
+    at = np.array([0.75, 1.25, 1.75])
+    np.testing.assert_allclose(np.interp(at, speed, shares), (at**2 - 0.25) / 3.75, atol=0.03)

@@ -68,6 +68,7 @@ class Scales:
     dispersion: float
     duration: float  # from the release to the last training sample
     cell: float | None = None  # of simulated curves
+    uniform: bool = False  # their particles started evenly, not in proportion to the flux
 
     @property
     def time(self) -> float:

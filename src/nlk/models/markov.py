@@ -45,6 +45,8 @@ class Markov(Model):
         A typical distance.
     all_water
         Resident concentrations count the still water, as those of a simulation do.
+    uniform
+        The solute starts evenly in the water, not in proportion to the flux.
     knots, speeds
         The numbers of coefficients and of speeds.
     roughness
@@ -56,11 +58,12 @@ class Markov(Model):
     knots: int = 18
     speeds: int = 128
     roughness: float = 30.0
+    uniform: bool = False
     parent = "mobile-immobile"
 
     @classmethod
     def for_data(cls, scales: Scales, parent: Model, fitted: Values, **options: Any) -> Self:
-        return cls(float(scales.far), scales.cell is not None)
+        return cls(float(scales.far), scales.cell is not None, uniform=scales.uniform)
 
     @property
     def weights(self) -> list[str]:
@@ -178,7 +181,7 @@ class Markov(Model):
                 mixing=values["mixing"], still=values["still"], decay=values["decay"],
                 dispersivity=values["D"] / values["v"], width=query.width, flux=query.flux,
                 all_water=self.all_water, cumulative=query.cumulative, unbounded=query.unbounded,
-                scale=self.scale, directions=directions,
+                uniform=self.uniform, scale=self.scale, directions=directions,
             )  # fmt: skip
         except InputError as error:
             raise Unresolvable(str(error)) from None

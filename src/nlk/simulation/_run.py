@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -201,6 +201,12 @@ def _collect(
         curves["resident"] = plume.curves(output["stations"], output["window"])
     if len(plume.planes) and plume.velocity:
         curves["flux"] = plume.flux_curves()
+    if case.injection.kind == "uniform" or (
+        case.injection.kind == "line" and not case.injection.by_flux
+    ):
+        for name, part in curves.items():
+            assert part.setting
+            curves[name] = replace(part, setting=replace(part.setting, uniform=True))
     counts = np.bincount(plume.status, minlength=len(Status)).tolist()
     summary = {
         "effective_conductivity": flow.effective_conductivity,
