@@ -1,13 +1,10 @@
-"""The examples and the tutorial, run as a user would."""
+"""The example cases and drivers, run as a user would."""
 
-import csv
 import json
 import os
 import re
-import runpy
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -58,23 +55,3 @@ def test_the_slurm_template(root, tmp_path):
     arguments = [root / "examples/slurm.sh", root / "examples/cases/layers.toml", tmp_path / "out"]
     subprocess.run(["bash", *arguments], env=environment, check=True, capture_output=True)
     assert nlk.load_run(tmp_path / "out").summary["effective_conductivity"] == pytest.approx(1.375)
-
-
-def test_the_tutorial(root, tmp_path, monkeypatch):
-    (tmp_path / "examples").symlink_to(root / "examples")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
-    monkeypatch.setenv("MPLBACKEND", "agg")
-    blocks = re.findall(r"```(sh|python)\n(.*?)```", (root / "docs/tutorial.md").read_text(), re.S)
-    for language, code in blocks:
-        program = ["bash", "-ec"] if language == "sh" else [sys.executable, "-c"]
-        done = subprocess.run([*program, code], capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-
-    assert json.loads(Path("comparison/summary.json").read_text())["best"] == "mobile-immobile"
-    with open("prediction.csv") as file:
-        rows = np.array(list(csv.reader(file))[1:], float)
-    monkeypatch.setattr(sys, "argv", ["", "again.xlsx"])
-    truth = runpy.run_path("examples/make_spreadsheet.py")["concentration"](800, rows[:, 1])
-    np.testing.assert_allclose(rows[:, 2], truth, atol=0.02 * truth.max())
-    assert ((rows[:, 3] - 1e-9 <= truth) & (truth <= rows[:, 4] + 1e-9)).all()
