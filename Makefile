@@ -5,8 +5,8 @@ LOWEST := $(CURDIR)/build/lowest
 JOBS ?= auto
 export PATH := $(BIN):$(PATH)
 
-.PHONY: setup setup-dev setup-mpi demo lint check test test-lowest sanitize bench bench-compare \
-	bench-commands clean
+.PHONY: setup setup-dev setup-mpi demo docs pictures lint check test test-lowest sanitize bench \
+	bench-compare bench-commands clean
 
 setup: $(VENV)/.base
 setup-dev: $(VENV)/.dev
@@ -24,12 +24,33 @@ $(VENV)/.dev: $(VENV)/.base
 	$(BIN)/pip install -q --group dev
 	touch $@
 
+$(VENV)/.docs: $(VENV)/.base
+	$(BIN)/pip install -q --group docs
+	touch $@
+
 $(VENV)/.mpi: $(VENV)/.base tools/setup-mpi.sh
 	VIRTUAL_ENV=$(VENV) bash tools/setup-mpi.sh
 	touch $@
 
 demo: setup
 	$(BIN)/nlk paper -o out/paper
+
+# A warning is an error, and so is a link to a page or a heading that does not exist.
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build -q -E -W --keep-going -d build/doctrees docs out/docs
+	@echo "Manual: out/docs/index.html"
+
+# The pictures of results in the manual.
+pictures: WORK = build/pictures
+pictures: DRAW = $(BIN)/python examples/draw_forecast.py
+pictures: setup
+	rm -rf $(WORK) && mkdir -p $(WORK)
+	$(BIN)/python examples/make_spreadsheet.py $(WORK)/dye.xlsx
+	$(BIN)/nlk fit $(WORK)/dye.xlsx --model mobile-immobile -o $(WORK)/dye
+	$(DRAW) $(WORK)/dye 800 5500 "dye (µg/L)" docs/tutorial.png
+	cd $(WORK) && $(BIN)/python $(CURDIR)/examples/make_samples.py river
+	$(BIN)/nlk fit $(WORK)/river.csv --calibration 0.5 --model mobile-immobile --reaches -o $(WORK)/river
+	$(DRAW) $(WORK)/river 450 4500 "salt (mg/L)" docs/river.png
 
 # import-linter reads src, which it finds only if the editable install stands aside.
 lint: BUILDS = $$($(BIN)/python -c 'import sys; print("$(CURDIR)/build/cp%d%d" % sys.version_info[:2])')
@@ -46,7 +67,7 @@ PYTEST = pytest -n $(JOBS) --dist loadfile
 check: lint
 	$(BIN)/$(PYTEST) -m "not slow"
 
-test: setup-mpi lint
+test: setup-mpi lint docs
 	NLK_REQUIRE_MPI=1 $(BIN)/$(PYTEST)
 
 # The quick tests, or those in TESTS, on the lowest versions that pyproject.toml allows.

@@ -1,4 +1,16 @@
-"""Learn nonlocal transport kernels from breakthrough curves, and simulate such curves."""
+"""Learn nonlocal transport kernels from breakthrough curves, and simulate such curves.
+
+`read_curves` reads a tracer test, `fit` and `compare` fit models to it, and the `FitResult`
+predicts. `simulate` makes curves from a conductivity field, by way of `solve_darcy` and `release`.
+Every function raises `InputError` for input that it cannot use.
+
+Attributes
+----------
+MODELS
+    The names of all models.
+DEFAULT_MODELS
+    Those that `compare` tries unless it is given others.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -6,11 +6,15 @@ class NlkError(Exception):
 
 
 class InputError(NlkError, ValueError):
-    """An argument or a file cannot be used as given."""
+    """An argument or a file cannot be used as given. It is an `NlkError` and a ValueError."""
 
 
 class ConvergenceError(NlkError, RuntimeError):
-    """A solver stopped before it reached its tolerance."""
+    """A solver, such as that of the flow, stopped before it reached its tolerance.
+
+    It is an `NlkError` and a RuntimeError. A fit that does not converge raises no error: it is
+    returned with ``converged = False`` and an `NlkWarning`.
+    """
 
 
 class NlkWarning(UserWarning):

@@ -9,6 +9,8 @@ import numpy as np
 from nlk._checks import Array, finite_array, one_of, positive, whole
 from nlk.errors import InputError
 
+__all__ = ["Medium", "inclusions", "layers", "lognormal"]
+
 SHAPES = ("diamond", "ellipse", "rectangle")
 COVARIANCES = ("exponential", "gaussian")
 _MODES = 1000

@@ -102,8 +102,9 @@ class Flow:
     def homogenised_velocity(self, comm: Any = None) -> float:
         """Mean speed along x of particles injected by flux: the paper's appendix.
 
-        Pore velocity is averaged over y with weight |v|, then harmonically over x. Without a
-        common direction of flow in all columns the result is 0. The ranks of `comm` share the work.
+        Pore velocity is averaged over y with the speed as weight, then harmonically over x. Without
+        a common direction of flow in all columns the result is 0. The ranks of `comm` share the
+        work.
         """
         nx, ny = self.shape
         porosity = np.broadcast_to(self.porosity, self.shape)

@@ -17,10 +17,20 @@ _MOST_STEPS, _MOST_THREADS = 1e9, 1024
 
 
 class Status(IntEnum):
-    """Where a particle stands at the last output time."""
+    """Where a particle stands at the last output time.
+
+    Attributes
+    ----------
+    MOVING
+        It is still under way.
+    STAGNANT
+        It is in a cell that it can never leave.
+    LEFT_WEST, LEFT_EAST, LEFT_SOUTH, LEFT_NORTH
+        It has left through x = 0, the far end of x, y = 0, or the far end of y.
+    """
 
     MOVING = 0
-    STAGNANT = 1  # in a cell that it can never leave
+    STAGNANT = 1
     LEFT_WEST = 2
     LEFT_EAST = 3
     LEFT_SOUTH = 4

@@ -49,6 +49,7 @@ class Plume:
 
     @property
     def particles(self) -> int:
+        """The number of particles that were released."""
         return len(self.start)
 
     @property
