@@ -11,7 +11,7 @@ from nlk.models import NAMES
 FORMAT_1 = Path(__file__).parents[1] / "format-1"
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "markov"])  # not in 0.1.0
 def test_models_of_format_1(name):
     result = nlk.load_model(FORMAT_1 / f"{name}.h5")
     band = result.band(result.curves.x, result.curves.t)

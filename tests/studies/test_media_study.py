@@ -58,7 +58,7 @@ def test_a_second_run_replaces_only_its_own_files(tmp_path, monkeypatch):
         run_study(tmp_path, 10, ["diamond-0.8"], ["classical"], seed)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["settings"] == {"particles": 10, "seed": 1, "realisations": 3}
-    keys = {"medium", "noise", "model", "train", "late", "far", "converged"}
+    keys = {"medium", "noise", "model", "train", "late", "far", "converged", "realisation"}
     assert [set(trial) for trial in summary["trials"]] == [keys, keys]
     assert {path.name for path in tmp_path.iterdir()} == {"notes.txt", *_study._FILES}
 

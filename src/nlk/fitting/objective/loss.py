@@ -35,7 +35,7 @@ class Problem:
         self.penalties, self.measure, self.floor = penalties, measure, floor
         self.observer, self.gauge = Observer(experiment, curves.x, curves.t), Gauge(measure, curves)
         self.root = np.sqrt(curves.weight / curves.weight.sum()) / np.ptp(self.gauge.measured)
-        self.independent = min(len(curves), MOST_INDEPENDENT)
+        self.independent: float = min(len(curves), MOST_INDEPENDENT)
         self.freedom: float | None = None  # the parameters' worth, if smoothing makes it less
         self.priors = coordinates.linear_terms([p for p in penalties if p.prior])
         self.constraints = coordinates.linear_terms([p for p in penalties if not p.prior])

@@ -149,7 +149,7 @@ def _weigh(problem: Problem, model: Markov, u: Array) -> _State:
     inside = (u > coordinates.lower) & (u < coordinates.upper)
     # Rows of derivatives, each followed by its residual. The unit rows hold what nothing else does.
     data = np.column_stack([problem.jacobian(u)[:, inside], residuals])
-    data = np.linalg.qr(data * np.sqrt(independent / misfit), mode="r")
+    data = _triangle(data * np.sqrt(independent / misfit))
     matrix, target = problem.priors
     priors = np.column_stack([matrix[:, inside], matrix @ u - target])
     vague = 0.1 * np.eye(inside.sum(), inside.sum() + 1)
@@ -158,7 +158,7 @@ def _weigh(problem: Problem, model: Markov, u: Array) -> _State:
     def linear_fit(roughness: float) -> tuple[Array, float, float]:
         """A root of the covariance, the curvatures that are determined, and the next roughness."""
         rows = priors[:curvatures] * model.roughness / roughness
-        triangle = np.linalg.qr(np.vstack([data, rows, priors[curvatures:], vague]), mode="r")
+        triangle = _triangle(data, rows, priors[curvatures:], vague)
         root = np.linalg.inv(triangle[: len(vague), :-1])
         bends = roughness * rows @ np.append(-root @ triangle[: len(vague), -1], 1)
         busy = curvatures - float(np.sum((rows[:, :-1] @ root) ** 2))
@@ -169,7 +169,7 @@ def _weigh(problem: Problem, model: Markov, u: Array) -> _State:
     for _ in range(5):
         roughness = linear_fit(roughness)[2]
     freedom, pull = float(np.sum((data[:, :-1] @ root) ** 2)), float(priors[:, -1] @ priors[:, -1])
-    before = np.linalg.qr(np.vstack([priors, vague])[:, :-1], mode="r")
+    before = _triangle(priors, vague)[: len(vague), :-1]
     narrowing = -float(np.log(np.abs(np.diag(root) * np.diag(before))).sum())
     # The floor makes the loss weigh the priors against an unbiased estimate of the noise.
     noise = max(misfit / max(1 - freedom / samples, 0.1), _GOOD**2)
@@ -177,6 +177,11 @@ def _weigh(problem: Problem, model: Markov, u: Array) -> _State:
         replace(model, roughness=min(roughness, _ROUGHEST)), coordinates.decode(u), independent,
         noise * (1 + pull / independent) - misfit, misfit, pull + 2 * narrowing, freedom, busy,
     )  # fmt: skip
+
+
+def _triangle(*rows: Array) -> Array:
+    """The R of these rows, stacked."""
+    return np.asarray(np.linalg.qr(np.vstack(rows), mode="r"))
 
 
 def _independent(problem: Problem, residuals: Array) -> float:
