@@ -128,7 +128,7 @@ class Release:
         def pullback(seeds: Array) -> Values:
             gradient = pull((np.r_[seeds, -seeds] if self.kind == "pulse" else seeds)[self.begun])
             if self.kind == "pulse" and self.by_duration:
-                gradient["duration"] = seeds @ self._closing(model, values)
+                gradient["duration"] = float(seeds @ self._closing(model, values))
             return gradient
 
         return response, pullback

@@ -66,3 +66,14 @@ def test_models_that_fit_alike_widen_each_others_bands(exact, tmp_path):
     )
     np.testing.assert_allclose(joint.c, alone.c)
     assert (joint.upper - joint.lower).sum() > 1.1 * (alone.upper - alone.lower).sum()
+
+
+def test_weighing_stations_alike_does_not_change_their_noise(exact, classical):
+    x, t = np.repeat([10.0, 40.0], 200), np.tile(np.linspace(0, 70, 200), 2)
+    c = (
+        5
+        + exact.impulse(x, t) / np.where(x == 10, 1, 3)
+        + np.random.default_rng(0).normal(0, 1e-3, 400)
+    )
+    band = classical((x, t, c), reaches=True).band([10, 40], 1.0)
+    np.testing.assert_allclose(band.upper - band.c, 1.96e-3, rtol=0.15)

@@ -277,7 +277,7 @@ def _run(
         assert isinstance(result, FitResult)
         hidden = data.training.select(np.concatenate([np.flatnonzero(f) for f in validation.folds]))
         measure = result._log_measure if result.options["loss"] == "log" else Measure()
-        squares = measure.errors(np.concatenate(predictions), hidden) ** 2
+        squares = measure.errors(np.concatenate([np.asarray(p) for p in predictions]), hidden) ** 2
         fits[key], errors[key] = result, float(np.sqrt(np.average(squares, weights=hidden.weight)))
     return fits, errors, failures
 

@@ -97,7 +97,7 @@ def _plateau(t: Array, c: Array) -> Level | None:
         return None
     rows = np.flatnonzero(smooth > top - max(0.01 * top, 4 * noise))
     first, last = rows[0], rows[-1] + 1
-    rise = t[np.argmax(smooth > 0.9 * top)] - t[max(np.argmax(smooth > 0.1 * top) - 1, 0)]
+    rise = t[np.argmax(smooth > 0.9 * top)] - t[max(int(np.argmax(smooth > 0.1 * top)) - 1, 0)]
     if last - first < 3 or t[last - 1] - t[first] < (0.4 + 40 * noise / top) * rise:
         return None
     level = c[(first + last) // 2 : last]

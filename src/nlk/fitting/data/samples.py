@@ -23,7 +23,8 @@ class Data:
     """`curves` are sorted by x and t, and lie downstream of any inlet.
 
     `train`, `snapshot` and `rejected` (by the robust loss) are masks on them. `experiment` has the
-    classical model, for others to be put in its place.
+    classical model, for others to be put in its place. The weights
+    are `equalised` if they make the traces count alike.
     """
 
     curves: Curves
@@ -32,6 +33,7 @@ class Data:
     experiment: Experiment
     notes: tuple[str, ...]
     rejected: Array
+    equalised: bool = False
 
     @cached_property
     def training(self) -> Curves:
@@ -97,7 +99,8 @@ def prepare(curves: Curves, options: Options) -> Data:
     """Apply the options that concern the samples."""
     if not len(curves):
         raise InputError("the training set is empty: there are no samples")
-    source, notes = Source.parse(options.source), []
+    source = Source.parse(options.source)
+    notes: list[str] = []
     curves = _calibrated(curves.select(np.lexsort((curves.c, curves.t, curves.x))), options, notes)
     curves = _without_windows(curves, options, notes)
     inlet = None
@@ -116,9 +119,10 @@ def prepare(curves: Curves, options: Options) -> Data:
     if snapshot.any():
         upstream = (curves.x[snapshot] < experiment.bin / 2 * (1 - 1e-9)).any()
         experiment = replace(experiment, snapshots=True, unbounded=bool(upstream))
+        count = len(np.unique(curves.t[snapshot]))
         where = "inside the medium" if upstream else "at the inlet of a column"
         notes.append(
-            f"The samples form {len(np.unique(curves.t[snapshot]))} snapshot(s) of c against x. "
+            f"The samples form {count} snapshot{'s' * (count > 1)} of c against x. "
             f"{'Some' if upstream else 'None'} lie upstream of x = 0, so the source is {where}."
         )
     experiment.distance(curves.x)
@@ -170,7 +174,7 @@ def equalised(data: Data) -> Data:
         height = max(np.ptp(training.c[trace.rows]), 1e-3 * np.ptp(training.c))
         here = (curves.t if trace.snapshot else curves.x) == trace.place
         weight[here & (data.snapshot == trace.snapshot)] /= height**2 * len(trace.rows)
-    return replace(data, curves=replace(curves, weight=weight))
+    return replace(data, curves=replace(curves, weight=weight), equalised=True)
 
 
 def find_station(curves: Curves, x: float, purpose: str) -> float:

@@ -172,7 +172,7 @@ class Observer:
             for rows, pull in pulls:
                 accumulate(total, pull(seeds[rows]))
             if "release" in values:
-                total["release"] = seeds @ self._by_release(values)
+                total["release"] = float(seeds @ self._by_release(values))
             return total
 
         return result, pullback

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -37,7 +36,7 @@ class ChainLearner:
             )
         self.whole, self.stations = Learner(data, options), stations
         self.parts = []
-        for above, x in pairwise([None, *stations]):
+        for above, x in zip([None, *stations], stations, strict=False):
             try:
                 self.parts.append(Learner(_alone(data, above, x), self._own(options, x)))
             except NlkError as error:
@@ -183,7 +182,7 @@ def _pooling(transport: list[Parameter], chain: Reaches) -> list[Penalty]:
 
 def _typical_shapes(start: Values, transport: list[Parameter], chain: Reaches) -> Values:
     """Every reach with the median shape."""
-    typical = {}
+    typical: Values = {}
     for name, group in _shapes(transport, chain).items():
         lengths = _per_length(name, chain)
         median = np.median([start[p.name] / n for p, n in zip(group, lengths, strict=True)])

@@ -50,8 +50,8 @@ def choose(
         chain = next((name for name in chains if _misfit(results[name]) < _NEGLIGIBLE), close[0])
         misfit = _misfit(results[chain])
         verdict = (
-            f"Best: {chain}. With reaches the error is {misfit:.1%} of each station's range; AIC "
-            "and simplicity chose among the chains."
+            f"Best: {chain}. With reaches the error is {misfit:.1%} of each station's range. The "
+            "fit decided, by AIC and simplicity, since no validation can test an unseen reach."
         )
         if best is None:
             return Choice(chain, verdict, close)

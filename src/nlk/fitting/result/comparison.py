@@ -34,10 +34,10 @@ class Comparison:
     verdict: str
 
     def table(self) -> Table:
-        """A header, and a row of text for each model."""
+        """A header, and a row of text for each model, with the best first."""
         least = min(result.aic for result in self.results.values())
         rows = [["model", "validation RMSE", "AIC - least", "train RMSE", "test RMSE", ""]]
-        for name, result in self.results.items():
+        for name, result in sorted(self.results.items(), key=lambda item: item[0] != self.best):
             errors = map(number, result.rmse.values())
             remark = "best" if name == self.best else "" if result.converged else "not converged"
             validation = number(self.validation[name])

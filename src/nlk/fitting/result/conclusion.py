@@ -61,7 +61,7 @@ def conclude(trained: Trained, options: Options) -> FitResult:
         notes=[*data.notes, *_rejections(data)],
         derived={},
         _predictor=predictor,
-        _doubt=Doubt(Noise.estimate(training, fitted, fitted - baseline, data.follows, used)),
+        _doubt=Doubt(Noise.estimate(data, fitted, fitted - baseline, used)),
         _log_measure=log_measure,
         _snapshot=data.snapshot,
         _rejected=data.rejected,
@@ -92,7 +92,7 @@ def _with_physics(
             "the classical fit's errors stand in for it."
         )
     baseline = predictor.baseline(training.x, training.t)
-    uncertainty = Uncertainty.of(problem, u, baseline, data.follows, simpler)
+    uncertainty = Uncertainty.of(problem, u, data, baseline, simpler)
     noise, predictor = uncertainty.noise, replace(predictor, covariance=uncertainty.robust)
     if noise.correlation > 0.3:
         notes.append(
@@ -129,16 +129,15 @@ def _with_physics(
 def _forecast_note(forecast: Forecast | None) -> str:
     if forecast is None:
         return (
-            "The training data gives no evidence on the error of a forecast, which takes tracer "
-            "at two stations or in two snapshots. Bands elsewhere assume that the model is right "
-            "and the ground the same."
+            "One station or snapshot gives no evidence on the error of a forecast: bands "
+            "elsewhere assume that the model is right and the ground the same."
         )
     traces, step, shift = ("snapshots", "t", "x") if forecast.snapshot else ("stations", "x", "t")
     if not (forecast.shift or forecast.factor or forecast.shape):
         return f"Forecasts between the training {traces} erred by no more than the noise."
     return (
         f"Over a step of {forecast.leg:.4g} in {step}, forecasts between the training {traces} "
-        f"were off by about {forecast.shift:.2g} in {shift} and {forecast.factor:.0%} in mass. "
+        f"were off by about {float(f'{forecast.shift:.2g}'):g} in {shift} and {forecast.factor:.0%} in mass. "
         f"Bands away from those {traces} allow for that."
     )
 

@@ -46,13 +46,13 @@ def write_fit_report(result: FitResult, path: Path) -> None:
             kernel, "What the model learned. Rates of jumps are those at the reference time."
         )
 
-    page.heading("Mass recovery and arrival times")
+    page.heading("Mass recovery and travel times")
     page.table(text.station_table(result))
     page.table(text.snapshot_table(result))
     words = [meaning_of_recovery(result.options["source"].partition(":")[0])]
     if result.stations:
         words.append(
-            "Arrival times are the model's, for an impulse without losses, and count from the "
+            "Travel times are the model's, for an impulse without losses, and count from the "
             "release."
         )
     if result.snapshots:

@@ -88,8 +88,8 @@ def site_quantities(
     if mass:
         rate = "mass in unit time" if _steady(predictor) else "mass"
         notes.append(
-            f"The injected {rate}, {mass:g}, is taken to be in c times a volume, and a discharge "
-            "is then in that volume in unit time. Areas and porosity need the volume to be x cubed."
+            f"The injected {rate}, {mass:g}, is taken to be in c times x cubed."
+            + ("" if options.discharge else " The discharges assume that none of it is lost.")
         )
     return found, notes
 
@@ -154,7 +154,7 @@ def _area(data: Data, trace: Trace, predictor: Physical, noise: Noise) -> _Measu
     Half of what it adds outside the record counts as error.
     """
     x, t = trace.points(trace.along)
-    c, weight = data.training.c[trace.rows], data.training.weight[trace.rows]
+    c, weight = data.training.c[trace.rows], noise.weights(data.training)[trace.rows]
     excess, span = c - predictor.baseline(x, t), np.ptp(t)
     start = t[0] - predictor.experiment.query(x[:1], t[:1], predictor.values.get("release")).age[0]
     lengths = trapezoid_rule(t)

@@ -77,7 +77,7 @@ def meaning_of_recovery(kind: str) -> str:
     if kind in ("impulse", "pulse"):
         return (
             "Mass recovered is the area under the samples, above the baseline, as a share of the "
-            "source's; a record that ends early recovers less."
+            "source's. Dilution lowers it as a loss does, and so does a record that ends early."
         )
     return (
         "Mass recovered is the change that the samples show, as a share of the change at the "

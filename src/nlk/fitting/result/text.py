@@ -41,7 +41,7 @@ def _estimates(title: str, estimates: Mapping[str, "Estimate"]) -> Table:
 
 
 def station_table(result: "FitResult") -> Table:
-    rows = [["x", "trained on", "RMSE", "mass recovered", "peak at", "5% by", "50% by", "95% by"]]
+    rows = [["x", "trained on", "RMSE", "mass recovered", "travel time: peak", "5%", "50%", "95%"]]
     for s in result.stations:
         used = f"{s['trained']} of {s['samples']}"
         rows.append([number(s["x"], 6), used, number(s["rmse"]), _percent(s["recovery"])])

@@ -52,7 +52,7 @@ class Doubt:
         if rivals and unseen.any():
             others = np.array([rival.mean(x[unseen], t[unseen]) for rival in rivals])
             disagreement[unseen] = np.mean((others - mean[unseen]) ** 2, axis=0)
-        weight = _weights(training, x) if noisy else np.full(len(x), np.inf)
+        weight = self._weights(training, x) if noisy else np.full(len(x), np.inf)
         multiplier = self.noise.multiplier(level)
         half = multiplier * np.sqrt(
             predictor.variance(x, t) + disagreement + self.noise.variance(excess, weight)
@@ -77,10 +77,9 @@ class Doubt:
         below = mean - excess < 0
         return Band(np.where(below, lower, np.maximum(lower, lowest)), mean, upper)
 
-
-def _weights(training: Curves, x: Array) -> Array:
-    """The typical weight of a sample at each place."""
-    if not np.ptp(training.weight):
-        return np.full(len(x), training.weight[0])
-    stations = training.stations
-    return np.interp(x, stations, [np.median(training.weight[training.x == at]) for at in stations])
+    def _weights(self, training: Curves, x: Array) -> Array:
+        """The typical weight of a sample at each place."""
+        weights, stations = self.noise.weights(training), training.stations
+        if not np.ptp(weights):
+            return np.full(len(x), weights[0])
+        return np.interp(x, stations, [np.median(weights[training.x == at]) for at in stations])

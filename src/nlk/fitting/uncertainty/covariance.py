@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from nlk._checks import Array
+from nlk.fitting.data.samples import Data
 from nlk.fitting.objective.loss import Problem
 from nlk.fitting.optimiser.descent import bounded_solve
 from nlk.fitting.uncertainty.noise import Noise
@@ -36,18 +37,15 @@ class Uncertainty:
 
     @classmethod
     def of(
-        cls, problem: Problem, u: Array, baseline: Array, follows: Array, simpler: Array | None
+        cls, problem: Problem, u: Array, data: Data, baseline: Array, simpler: Array | None
     ) -> Self:
-        """If given, the noise is judged from the `simpler` model's predictions.
-
-        `follows` holds for each sample the one before it on its trace, or -1.
-        """
+        """If given, the noise is judged from the `simpler` model's predictions."""
         coordinates, curves, predicted = problem.coordinates, problem.curves, problem.predict(u)
         residuals = problem.root * problem.gauge.errors(predicted)
         used = problem.freedom or int(((u > coordinates.lower) & (u < coordinates.upper)).sum())
         judged = predicted if simpler is None else simpler
         noise = Noise.estimate(
-            curves, judged, judged - baseline, follows, used if simpler is None else min(used, 3)
+            data, judged, judged - baseline, used if simpler is None else min(used, 3)
         )
         errors = problem.root * problem.gauge.errors(judged)
         jacobian = problem.jacobian(u)
@@ -62,12 +60,12 @@ class Uncertainty:
             others[: redrawn.sum()] = np.linalg.norm(rows[0]) / np.linalg.norm(problem.priors[0][0])
 
         varying = problem.root * problem.gauge.slope(predicted)
-        varying *= np.sqrt(noise.variance(predicted - baseline, curves.weight))
+        varying *= np.sqrt(noise.variance(predicted - baseline, noise.weights(curves)))
         room = coordinates.lower - u, coordinates.upper - u
         norms = np.linalg.norm(stacked, axis=0)
         factors = *linalg.qr(stacked / norms, mode="economic", check_finite=False), norms
         plain = _resample(factors, np.r_[np.full(len(curves), sigma), others], room)
-        robust = _resample(factors, np.r_[varying, others], room, noise.correlation, follows)
+        robust = _resample(factors, np.r_[varying, others], room, noise.correlation, data.follows)
         wide = np.sqrt(np.diag(plain)) > 0.5 * np.where(
             coordinates.log, 1, np.maximum(np.abs(u), 1)
         )
