@@ -151,3 +151,9 @@ def test_the_release_time_is_fitted(exact, classical, source, release):
     result = classical((12, T + 2 + release, c), source=source, free="release")
     assert result.parameters["release"].value == pytest.approx(release, abs=0.01)
     np.testing.assert_allclose(result.predict(12, T + 2, release=0), c, atol=1e-4)
+
+
+@pytest.mark.parametrize("count", [5, 6, 8, 12])
+def test_a_few_samples_across_a_peak_are_no_baseline(exact, classical, count):
+    t = np.linspace(7, 18, count)
+    assert classical((12, t, exact.impulse(12, t))).parameters["background"].status == "fixed"

@@ -103,7 +103,7 @@ def test_the_gradient_of_the_whole_loss(name, loss, monkeypatch):
     monkeypatch.setattr(
         model_ladder,
         "finish",
-        lambda p, u, *_: problems.append(p) or descent.Optimum(u, 1.0, True),
+        lambda p, u, *_, **__: problems.append(p) or descent.Optimum(u, 1.0, True),
     )
     nlk.fit(
         tailed(), name, loss=loss, per_station=["v", "mass"], detection_limit=0.01, refine=False
@@ -274,7 +274,9 @@ def test_a_fit_that_fails_says_so(monkeypatch):
     with pytest.warns(nlk.NlkWarning, match="did not converge on the curves"):
         assert not classical(flux_impulse(X, T), fix={"v": 50, "D": 0.01}).converged
     monkeypatch.setattr(model_ladder, "_SEARCH_ITERATIONS", 0)
-    monkeypatch.setattr(model_ladder, "finish", lambda problem, u: descent.finish(problem, u, 1))
+    monkeypatch.setattr(
+        model_ladder, "finish", lambda problem, u, **_: descent.finish(problem, u, 1)
+    )
     with pytest.warns(nlk.NlkWarning, match="out of iterations"):
         assert not nlk.fit(tailed(), "mobile-immobile").converged
 

@@ -10,7 +10,12 @@ import nlk
     ("file", "model", "options", "published"),
     [
         ("sand-column-step", "classical", {"source": "step"}, {"v": 2.500, "D": 0.1304}),
-        ("sand-column-leaching", "classical", {"source": "flush"}, {"v": 0.2534, "D": 0.03908}),
+        (
+            "sand-column-leaching",
+            "classical",
+            {"source": "flush", "fix": {"height": 1}},
+            {"v": 0.2534, "D": 0.03908},
+        ),
         (
             "glendale-tritium",
             "mobile-immobile",

@@ -62,3 +62,12 @@ def test_mass_recovered_is_a_share_of_the_sources(exact, classical):
 def test_more_mass_than_was_released_gives_a_warning(exact, classical):
     c = exact.impulse(X, T) * np.where(X == 10, 1, 3)
     assert "impossible (300% at x = 20)" in classical((X, T, c), source="inlet:10").warnings[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_peak_between_few_samples_is_avoided_or_named(exact, seed):
+    t, dense = np.array([6.0, 8, 10, 12, 15, 18]), np.linspace(6, 18, 200)
+    c = exact.impulse(10, t) * np.random.default_rng(seed).normal(1, 0.05, 6)
+    result = nlk.fit((10, t, c), "growing")
+    spike = result.predict(10, dense).max() > 1.4 * c.max()
+    assert not spike or any("peaks between the samples" in w for w in result.warnings)

@@ -24,3 +24,11 @@ def test_a_run_of_format_1():
     np.testing.assert_array_equal(run.plume.curves([8]).c, nlk.read_curves(FORMAT_1 / "run.h5").c)
     np.testing.assert_array_equal(run.plume.flux_curves().c, run.curves["flux"].c)
     assert len(run.pathlines) == 2
+
+
+@pytest.mark.parametrize("name", ["markov", "reaches", "robust", "inlet", "snapshots", "well"])
+def test_models_of_format_2(name):
+    result = nlk.load_model(FORMAT_1.with_name("format-2") / f"{name}.h5")
+    band = result.band(result.curves.x, result.curves.t)
+    np.testing.assert_allclose(band.c, result.predicted, atol=1e-6 * result.predicted.max())
+    assert result.summary()["converged"]

@@ -11,6 +11,7 @@ from nlk._checks import Array
 from nlk.fitting.data.traces import roughness, smoothed
 
 _LARGE = 0.1  # of a curve's range: a baseline that needs no statistics
+_MANY = 20  # samples
 _CHANCE = 1e-3  # that noise around zero is taken for a baseline
 
 
@@ -60,6 +61,8 @@ def _quiet_start(along: Array, c: Array, lasting: float) -> Level | None:
     """The first samples, if they are flat. A small level must last this share of the passage."""
     smooth, noise = smoothed(c), roughness(along, c)
     span = float(np.ptp(smooth) or np.ptp(c))
+    if len(c) < _MANY:  # the bends of a sparse curve pass for noise
+        noise = min(noise, 0.02 * span)
     away = np.abs(smooth - np.median(c[:2]))
     # The last samples before the departure already hold some tracer.
     quiet = int(np.argmax(np.r_[away > max(3 * noise, 0.02 * span), True]))

@@ -27,6 +27,7 @@ _SEARCH_ITERATIONS = 3  # of L-BFGS-B for each parameter, from each start
 _TRIAL_ITERATIONS = 8  # that a finer model gets to show its worth
 _MOST_SAMPLES = 2500  # for the search; the last steps use every sample
 _WORTH_REFINING = 0.15  # the share of the loss that a finer model must remove to be adopted
+_SPARSE = 30  # samples on a trace
 _MOST_SPREAD = 100  # stations or times with parameters of their own
 
 
@@ -122,6 +123,22 @@ class Learner:
     def classical_curve(self) -> Array:
         """The first fit's values at the samples, which bound the noise from above."""
         return self.root.problem.predict(self.root.optimum.u)
+
+    def swings(self, problem: Problem, u: Array) -> bool:
+        """Whether a fit rises and falls between the samples far more than they, or the classical
+        fit, do. Only sparse traces can hide that."""
+        for trace in self.data.traces[:_SPARSE]:
+            if 1 < (count := len(trace.rows)) <= _SPARSE:
+                dense = np.interp(np.linspace(0, count - 1, 12 * count), range(count), trace.along)
+                own, plain = (
+                    p.experiment.evaluate(p.coordinates.decode(at), *trace.points(dense))[0]
+                    for p, at in ((problem, u), (self.root.problem, self.root.optimum.u))
+                )
+                curves = own, plain, self.data.training.c[trace.rows]
+                swing, *others = (np.abs(np.diff(c)).sum() for c in curves)
+                if swing > 1.3 * max(others) + 0.1 * np.ptp(self.data.training.c):
+                    return True
+        return False
 
     def on_all_samples(self, result: Learned) -> Learned:
         """Finish a fit that has seen only some of many samples."""
@@ -227,6 +244,10 @@ class Learner:
             raise Unresolvable("no starting point of this model can be solved on these grids")
         tracks = Tracks()
         ends = [finish(problem, best.u, tracks=tracks) for best in sorted(found, key=_loss)]
+        if problem.floor:  # few samples leave room for spikes between them, which cost nothing
+            ends = [
+                end for end in ends if end.converged and not self.swings(problem, end.u)
+            ] or ends
         return Learned(problem, min(ends, key=_loss))
 
     def _refine(self, result: Learned, options: Options, places: Curves) -> Learned:

@@ -102,6 +102,11 @@ def _with_physics(
         )
     if problem.experiment.local and len(data.curves.stations) > len(problem.experiment.stations):
         notes.append("Stations that did not train take per-station values from their neighbours.")
+    if result.model != "classical" and learner.swings(problem, u):
+        result.warnings.append(
+            "The fitted curve has peaks between the samples that no sample shows. Use a simpler "
+            "model, or more samples."
+        )
     forecast = assess(data, problem, predictor)
     derived, site_notes = site_quantities(data, options, predictor, noise)
     estimates = estimates_of(learned, uncertainty, data.curves.units)
@@ -135,9 +140,10 @@ def _forecast_note(forecast: Forecast | None) -> str:
     traces, step, shift = ("snapshots", "t", "x") if forecast.snapshot else ("stations", "x", "t")
     if not (forecast.shift or forecast.factor or forecast.shape):
         return f"Forecasts between the training {traces} erred by no more than the noise."
+    late = float(f"{forecast.shift:.2g}")
     return (
         f"Over a step of {forecast.leg:.4g} in {step}, forecasts between the training {traces} "
-        f"were off by about {float(f'{forecast.shift:.2g}'):g} in {shift} and {forecast.factor:.0%} in mass. "
+        f"were off by about {late:g} in {shift} and {forecast.factor:.0%} in mass. "
         f"Bands away from those {traces} allow for that."
     )
 
