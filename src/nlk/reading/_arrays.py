@@ -1,46 +1,98 @@
-"""Gridded values, such as conductivities, from .npy, HDF5 or a table."""
+"""Gridded values, such as conductivities, from .npy, .npz, HDF5 or a table."""
 
+import zipfile
+import zlib
+from math import prod
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 
 from nlk import storage
+from nlk._checks import one_of
 from nlk.errors import InputError
 from nlk.media import Medium
 from nlk.reading._cells import is_comment, is_missing, is_value, shown, tidy
 from nlk.reading._numbers import decimal_marks, parse_cells
 from nlk.reading._sheets import Sheet, load_sheets
 
+_SWAPPED = {"x": 0, "y": 1, "z": 2}  # the axis of the file that counts x
+_ZIP_HEADER = 30  # bytes before a member's name; the last four give two lengths that follow
+
 
 def read_array(
     path: storage.PathLike, dataset: str | None = None, rows: str | None = None
 ) -> Medium:
-    """A two-dimensional array, indexed [x, y]. Binary files are read a few columns at a time.
+    """An array indexed [x, y] or [x, y, z], perhaps with a last axis of components.
 
-    `dataset` names one in an HDF5 file, or a sheet. `rows` is the axis, "x" or "y", that the file's
-    first index counts: by default x in .npy and HDF5, and y in a table, whose first row is y = 0.
+    Binary files, except a compressed .npz, are read a few columns at a time.
+
+    Parameters
+    ----------
+    path
+        A .npy, .npz or HDF5 file, or in two dimensions a table.
+    dataset
+        The name of an array in the file, or of a sheet.
+    rows
+        The order of the file's indices: "x" for [x, y, z], "y" for [y, x, z] or "z" for [z, y, x].
+        By default "x", but "y" in a table. Index 0 is always at the origin: y = 0 and the bottom.
     """
     path = Path(path)
+    if rows:
+        one_of("value of rows", rows, _SWAPPED)
     if storage.is_hdf5(path):
         shape, take = storage.lazy_dataset(path, dataset)
     else:
         try:
-            if path.suffix.lower() == ".npy":
-                array = np.load(path, mmap_mode="r")
+            if path.suffix.lower() in (".npy", ".npz"):
+                array = _member(path, dataset) if _is_zip(path) else np.load(path, mmap_mode="r")
             else:
                 array, rows = _table(load_sheets(path, dataset)), rows or "y"
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        except (OSError, ValueError, EOFError) as error:
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             reason = getattr(error, "strerror", None) or "it is not a .npy array of numbers"
             raise InputError(f"{path}: {reason}") from None
-        shape, take = getattr(array, "shape", ()), array.__getitem__
-    if len(shape) != 2 or 0 in shape:
-        raise InputError(f"{path} must hold a two-dimensional array, not one of shape {shape}")
-    if rows == "y":
-        return Medium(shape[::-1], lambda start, stop: take(np.s_[:, start:stop]).T)
-    return Medium(shape, lambda start, stop: take(np.s_[start:stop]))
+        shape, take = array.shape, array.__getitem__
+    if not 2 <= len(shape) <= 4 or 0 in shape:
+        raise InputError(
+            f"{path} must hold a two-dimensional or three-dimensional array, "
+            f"not one of shape {shape}"
+        )
+    if (axis := _SWAPPED[rows or "x"]) >= len(shape):
+        raise InputError(f"{path} has two dimensions, so its rows cannot count z")
+    sides = list(shape)
+    sides[0], sides[axis] = sides[axis], sides[0]
+
+    def columns(start: int, stop: int) -> Any:
+        return take((slice(None),) * axis + (slice(start, stop),)).swapaxes(0, axis)
+
+    return Medium(tuple(sides), columns)
+
+
+def _is_zip(path: Path) -> bool:
+    with open(path, "rb") as file:
+        return file.read(2) == b"PK"
+
+
+def _member(path: Path, name: str | None) -> Any:
+    """An array of a .npz file. Unless it is compressed, it lies there as a whole .npy file."""
+    with zipfile.ZipFile(path) as archive:
+        members = {item.filename.removesuffix(".npy"): item for item in archive.infolist()}
+        if name is None and len(members) != 1:
+            raise InputError(f"it has {len(members)} arrays {list(members)}; name one")
+        member = members[one_of("dataset", name or next(iter(members)), members)]
+        with archive.open(member) as inner:
+            if member.compress_type != zipfile.ZIP_STORED or npy.read_magic(inner) != (1, 0):
+                inner.seek(0)
+                return npy.read_array(inner)
+            shape, fortran, dtype = npy.read_array_header_1_0(inner)
+            if dtype.hasobject or inner.tell() + dtype.itemsize * prod(shape) > member.file_size:
+                raise ValueError
+            start = member.header_offset + _ZIP_HEADER
+            start += int(np.fromfile(path, "<u2", 2, offset=start - 4).sum()) + inner.tell()
+    return np.memmap(path, dtype, "r", start, shape, "F" if fortran else "C")
 
 
 def _table(sheets: list[Sheet]) -> Any:

@@ -145,8 +145,9 @@ def lazy_dataset(
         shapes: dict[str, Any] = {}
         root.visititems(lambda key, item: shapes.update({key: getattr(item, "shape", None)}))
     grids = [key for key, shape in shapes.items() if shape and len(shape) == 2]
+    grids = grids or [key for key, shape in shapes.items() if shape and len(shape) > 2]
     if name is None and len(grids) != 1:
-        raise InputError(f"{path} has {len(grids)} two-dimensional datasets {grids}; name one")
+        raise InputError(f"{path} has {len(grids)} gridded datasets {grids}; name one")
     key = one_of("dataset", name.strip("/"), filter(shapes.get, shapes)) if name else grids[0]
 
     def take(index: Any) -> Any:
