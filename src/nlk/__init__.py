@@ -35,7 +35,7 @@ if TYPE_CHECKING:
         load_model,
         predict,
     )
-    from nlk.flow import Flow, solve_darcy
+    from nlk.flow import Flow, Well, solve_darcy
     from nlk.kernels import get_include
     from nlk.parallel import spread, world
     from nlk.reading import read_array, read_curves
@@ -57,7 +57,7 @@ _HOMES = {
         "load_model",
         "predict",
     ),
-    "flow": ("Flow", "solve_darcy"),
+    "flow": ("Flow", "Well", "solve_darcy"),
     "kernels": ("get_include",),
     "parallel": ("spread", "world"),
     "reading": ("read_array", "read_curves"),
@@ -84,6 +84,7 @@ __all__ = [
     "Run",
     "Setting",
     "Status",
+    "Well",
     "compare",
     "fit",
     "get_include",

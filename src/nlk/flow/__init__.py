@@ -2,5 +2,6 @@
 
 from nlk.flow._darcy import solve_darcy
 from nlk.flow._field import Flow
+from nlk.flow._wells import Well
 
-__all__ = ["Flow", "solve_darcy"]
+__all__ = ["Flow", "Well", "solve_darcy"]

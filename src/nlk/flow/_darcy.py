@@ -13,7 +13,8 @@ from nlk._checks import Array, as_floats, finite, one_of, positive
 from nlk.errors import ConvergenceError, InputError, NlkWarning
 from nlk.flow._assembly import Slab
 from nlk.flow._direct import ScipySolver
-from nlk.flow._field import Flow, check_porosity, check_size
+from nlk.flow._field import Flow
+from nlk.flow._grid import check_porosity, check_size
 from nlk.flow._krylov import PetscSolver
 from nlk.flow._petsc_options import warn_of_no_petsc
 from nlk.media import Medium
@@ -110,7 +111,9 @@ def solve_darcy(
         energy = _minimise(psi, slab, team, SOLVERS[name], options, tolerance, high / low)
 
     vx, vy, heads = _recover(psi, slab, team, size, head * high / energy, head, high)
-    return Flow(vx, vy, size, porosity, heads, high / energy * size[0] / size[1])
+    return Flow(
+        vx, vy, size, porosity, heads, high / energy * size[0] / size[1], check_balance=False
+    )
 
 
 def choose_solver(solver: str, shape: tuple[int, int], team: Team) -> str:
@@ -198,7 +201,7 @@ def _recover(
     psi: Array,
     slab: Slab,
     team: Team,
-    size: tuple[float, float],
+    size: tuple[float, ...],
     discharge: float,
     head: float,
     unit: float,

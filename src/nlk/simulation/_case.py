@@ -9,7 +9,7 @@ import numpy as np
 from nlk import _memory, media
 from nlk._checks import Array, as_floats, finite, one_of, positive, whole
 from nlk.errors import InputError
-from nlk.flow._field import check_porosity, check_size
+from nlk.flow._grid import check_porosity, check_size
 from nlk.media import Medium
 from nlk.parallel import fingerprint
 from nlk.reading import read_array
