@@ -113,3 +113,19 @@ def test_a_lognormal_field_is_the_same_to_the_bit_however_it_is_cut(cells):
 def test_a_grid_that_does_not_add_up_is_refused(change, message):
     with pytest.raises(nlk.InputError, match=message):
         media.lognormal(**{"cells": (4, 4, 4), "size": 4, **change}, variance=1, length_scale=1)
+
+
+@pytest.mark.parametrize(
+    "medium",
+    [
+        media.lognormal((9, 7), 5, variance=1, length_scale=1),
+        media.lognormal((9, 7, 6), 5, variance=1, length_scale=1),
+        media.inclusions((3, 1, 2), (3, 7, 3), variance=1),
+        media.layers((9, 7, 6), [1, 2, 3], across=True),
+    ],
+)
+def test_a_section_holds_the_cells_of_the_whole(medium, monkeypatch):
+    monkeypatch.setattr(media._medium, "_BLOCK", 100)
+    indices = [np.array(index) for index in ([8, 0, 1, 5, 0], [3], [1, 5])][: len(medium.shape)]
+    expected = np.asarray(medium)[np.ix_(*indices)]
+    np.testing.assert_allclose(media._medium.pick(medium, indices), expected, rtol=1e-5)

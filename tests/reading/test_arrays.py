@@ -47,7 +47,7 @@ def test_what_is_in_doubt_is_named(tmp_path):
     path, _ = store(tmp_path, "savez", np.ones((2, 2)))
     with pytest.raises(nlk.InputError, match="name one"):
         nlk.read_array(path)
-    with pytest.raises(nlk.InputError, match="cannot count z"):
-        nlk.read_array(path, "k", "z")
+    with pytest.raises(nlk.InputError, match="value of rows"):
+        nlk.read_array(path, "k", "w")
     with pytest.raises(nlk.InputError, match=r"shape \(1,\)"):
         nlk.read_array(path, "other")

@@ -4,13 +4,14 @@ A wave separates on a grid, even an uneven one, which turns thousands of sines a
 product. Any columns can be made without their neighbours.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from nlk._checks import Array, finite_array, one_of, positive, whole
 from nlk.errors import InputError
-from nlk.media._medium import Medium, centres, check_counts
+from nlk.media._medium import Formula, Medium, centres, check_counts
 from nlk.parallel import one_blas_thread
 
 COVARIANCES = ("exponential", "gaussian")
@@ -60,12 +61,16 @@ def lognormal(
     waves, phasors = draw(covariance, seed)
     waves *= (size / grid / scales)[:, None]
 
-    def columns(start: int, stop: int) -> Array:
-        field = add_up(waves, phasors, variance, places, range(start, stop))
+    def values(at: Sequence[Array], wanted: range) -> Array:
+        field = add_up(waves, phasors, variance, at, wanted)
         with np.errstate(over="ignore"):  # the solver names a cell that is not finite
             return np.multiply(geometric_mean, np.exp(field, out=field), out=field)
 
-    return Medium(grid, columns)
+    def some(indices: Sequence[Array]) -> Array:
+        at = [place[index] for place, index in zip(places, indices, strict=True)]
+        return values(at, range(len(at[0])))
+
+    return Formula(grid, lambda start, stop: values(places, range(start, stop)), some)
 
 
 def _draw_2d(covariance: str, seed: int) -> tuple[Array, Array]:
@@ -84,7 +89,7 @@ def _draw_2d(covariance: str, seed: int) -> tuple[Array, Array]:
 
 
 def _sum_2d(
-    waves: Array, phasors: Array, variance: float, places: list[Array], wanted: range
+    waves: Array, phasors: Array, variance: float, places: Sequence[Array], wanted: range
 ) -> Array:
     """BLAS rounds by its threads and by a row's place in a product, so neither may vary."""
     (x, y), amplitudes = places, np.sqrt(variance / _WAVES_2D) * phasors
@@ -125,7 +130,7 @@ def _draw_3d(covariance: str, seed: int) -> tuple[Array, Array]:
 
 
 def _sum_3d(
-    waves: Array, phasors: Array, variance: float, places: list[Array], wanted: range
+    waves: Array, phasors: Array, variance: float, places: Sequence[Array], wanted: range
 ) -> Array:
     """The factors are rounded to whole numbers, so that the sum is exact in any order.
 

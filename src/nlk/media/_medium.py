@@ -1,6 +1,7 @@
 """A field that is made by columns, and the places of its cells."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from nlk._checks import Array, finite_array, whole
 from nlk.errors import InputError
+
+_BLOCK = 2**22  # cells read at a time
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,26 @@ class Medium:
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         return np.array(self.columns(0, self.shape[0]), dtype=dtype or np.float64)
+
+
+@dataclass(frozen=True)
+class Formula(Medium):
+    """A medium that can give any of its cells, as `pick` does, without their whole columns."""
+
+    cells: Callable[[Sequence[Array]], Array]
+
+
+def pick(medium: Medium, indices: Sequence[Array]) -> Array:
+    """The cells at all combinations of some indices along each axis, such as a section."""
+    if isinstance(medium, Formula):
+        return medium.cells(indices)
+    along, step = indices[0], max(1, _BLOCK // math.prod(medium.shape[1:]))
+    picked = np.empty((*map(len, indices), *medium.shape[len(indices) :]))
+    for block in np.unique(along // step):
+        wanted = along[rows := along // step == block]
+        values = np.asarray(medium.columns(wanted.min(), wanted.max() + 1))
+        picked[rows] = values[np.ix_(wanted - wanted.min(), *indices[1:])]
+    return picked
 
 
 def check_counts(name: str, value: Any) -> tuple[int, ...]:

@@ -1,6 +1,7 @@
 """Media of regular shapes: inclusions and layers."""
 
 import math
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from nlk._checks import Array, finite_array, one_of, positive, whole
 from nlk.errors import InputError
-from nlk.media._medium import Medium, centres, check_counts
+from nlk.media._medium import Formula, Medium, centres, check_counts
 
 SHAPES = ("diamond", "ellipse", "rectangle")
 
@@ -55,10 +56,10 @@ def inclusions(
     grid = tuple(map(math.prod, zip(units, each, strict=True)))
     places = centres(grid, widths)
 
-    def columns(start: int, stop: int) -> Array:
+    def field(indices: Sequence[Any]) -> Array:
         owners, reaches = [], []
-        for place, count in zip([places[0][start:stop], *places[1:]], each, strict=True):
-            unit, within = np.divmod(place, count)
+        for place, index, count in zip(places, indices, each, strict=False):
+            unit, within = np.divmod(place[index], count)
             owners.append(unit.astype(np.int64))
             # Whole-number numerators keep the pattern exactly mirror-symmetric.
             reaches.append((np.abs(2 * within - count) / count) ** power)
@@ -69,7 +70,7 @@ def inclusions(
         values = conductivity * np.exp(spread * normal)
         return np.where(inside, values[np.ix_(*owners)], matrix)
 
-    return Medium(grid, columns)
+    return Formula(grid, lambda start, stop: field(np.s_[start:stop, :, :]), field)
 
 
 def layers(

@@ -35,8 +35,9 @@ def read_array(
     dataset
         The name of an array in the file, or of a sheet.
     rows
-        The order of the file's indices: "x" for [x, y, z], "y" for [y, x, z] or "z" for [z, y, x].
-        By default "x", but "y" in a table. Index 0 is always at the origin: y = 0 and the bottom.
+        The order of the file's indices: "x" for [x, y, z], "y" for [y, x, z], or "z" for [z, y, x]
+        and in two dimensions [y, x]. By default "x", but "y" in a table. Index 0 is always at the
+        origin: y = 0, and the bottom.
     """
     path = Path(path)
     if rows:
@@ -60,9 +61,7 @@ def read_array(
             f"{path} must hold a two-dimensional or three-dimensional array, "
             f"not one of shape {shape}"
         )
-    if (axis := _SWAPPED[rows or "x"]) >= len(shape):
-        raise InputError(f"{path} has two dimensions, so its rows cannot count z")
-    sides = list(shape)
+    axis, sides = min(_SWAPPED[rows or "x"], len(shape) - 1), list(shape)
     sides[0], sides[axis] = sides[axis], sides[0]
 
     def columns(start: int, stop: int) -> Any:

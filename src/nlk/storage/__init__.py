@@ -16,6 +16,7 @@ from nlk.storage._formats import (
 from nlk.storage._hdf5 import decoding, is_hdf5, lazy_dataset, load, open_hdf5
 from nlk.storage._save import check_save, save
 from nlk.storage._seals import COMPARED
+from nlk.storage._vtk import write_vtp, write_vtr
 
 __all__ = [
     "COMPARED",
@@ -43,4 +44,6 @@ __all__ = [
     "write_csv",
     "write_json",
     "write_text",
+    "write_vtp",
+    "write_vtr",
 ]
