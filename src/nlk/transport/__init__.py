@@ -5,5 +5,17 @@ from nlk.transport._kernel import Status
 from nlk.transport._paths import Paths, pathlines, track
 from nlk.transport._plume import Plume
 from nlk.transport._release import release
+from nlk.transport._steps import CellKind, Step, SteppedFlow
 
-__all__ = ["Injection", "Paths", "Plume", "Status", "pathlines", "release", "track"]
+__all__ = [
+    "CellKind",
+    "Injection",
+    "Paths",
+    "Plume",
+    "Status",
+    "Step",
+    "SteppedFlow",
+    "pathlines",
+    "release",
+    "track",
+]
