@@ -79,6 +79,8 @@ class Curves:
         Present for simulated curves.
     notes
         What a reader found and skipped, a line each.
+    concentration
+        "resident" or "flux", if that is known without a `setting`. It is then a fit's default.
     """
 
     x: Array
@@ -89,6 +91,7 @@ class Curves:
     units: dict[str, str] = field(default_factory=dict)
     setting: Setting | None = None
     notes: tuple[str, ...] = ()
+    concentration: str | None = None
 
     def __post_init__(self) -> None:
         t = finite_array("t", self.t, ndim=1)
@@ -105,6 +108,8 @@ class Curves:
                 raise InputError(f"{name} has shape {array.shape}, but t has shape {t.shape}")
             kind = bool if name == "censored" else np.float64
             object.__setattr__(self, name, np.broadcast_to(array, t.shape).astype(kind))
+        if self.concentration is not None:
+            one_of("concentration", self.concentration, CONCENTRATIONS)
         if (self.weight < 0).any():
             raise InputError(f"weight must not be negative, but reaches {self.weight.min():g}")
 

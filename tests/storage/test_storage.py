@@ -42,3 +42,8 @@ def test_wrong_files_are_named(tmp_path):
 def test_json_is_strict_and_versioned(tmp_path):
     storage.write_json(tmp_path / "a.json", {"a": np.array([1.0, np.nan])})
     assert json.loads((tmp_path / "a.json").read_text()) == {"format_version": 2, "a": [1.0, None]}
+
+
+def test_labels_stay_text_in_a_table():
+    text = storage.csv_text({"well": ["A", "=1+1", 'B, "deep"'], "c": [-1.0, np.nan, 2.0]})
+    assert text.splitlines() == ["well,c", "A,-1.0", "'=1+1,", '"B, ""deep""",2.0']

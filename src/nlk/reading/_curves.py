@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from nlk import storage
 from nlk._checks import finite, finite_array, one_of, positive
 from nlk.curves import Curves
 from nlk.errors import InputError
@@ -19,6 +18,7 @@ from nlk.reading._join import join
 from nlk.reading._layout import arrange
 from nlk.reading._samples import Extractor, Samples
 from nlk.reading._sheets import Sheet, frame_sheet, load_sheets
+from nlk.reading._simulated import simulated
 from nlk.reading._table import locate
 from nlk.reading._titles import TIMES
 
@@ -71,7 +71,8 @@ def read_curves(
     concentration
         Which curves of a simulation: "resident" (the default, if it has them) or "flux".
     where
-        The rows to keep, as in ``{"well": "A", "run": [1, 2]}`` or ``["well=A"]``.
+        The rows to keep, as in ``{"well": "A", "run": [1, 2]}`` or ``["well=A"]``. Of a
+        simulation, that picks a well's curve.
     pool
         Read replicates or repeated runs at a station as one curve. Otherwise they are refused.
     interval
@@ -94,11 +95,12 @@ def read_curves(
     if not sources:
         raise InputError("no file was given")
     timing = Timing(origin, start, end, date_order and one_of("date order", date_order, ORDERS))
-    if len(sources) == 1 and (run := _simulated(sources[0], concentration)):
-        if where or interval is not None:
-            raise InputError("--where and --interval are for tables, not for a simulation")
+    if len(sources) == 1 and (run := simulated(sources[0], concentration, _conditions(where))):
+        if interval is not None:
+            raise InputError("--interval is for tables, not for a simulation")
         samples = Samples(run.x, run.t, run.c, run.censored, run.weight, {})
-        return replace(join([samples], list(run.notes), stations, timing), setting=run.setting)
+        joined = join([samples], list(run.notes), stations, timing)
+        return replace(joined, setting=run.setting, concentration=run.concentration)
 
     choices = Choices(
         x_column, _listed(t_column), _listed(c_column), weight_column, sigma_column, stations,
@@ -151,24 +153,6 @@ def as_curves(data: Any) -> Curves:
 
 def _listed(value: Any) -> list[Any]:
     return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
-
-
-def _simulated(source: Any, concentration: str | None) -> Curves | None:
-    if not isinstance(source, str | os.PathLike):
-        return None
-    path = storage.within(source, "run.h5")
-    if path != Path(source) and not path.exists():
-        raise InputError(f"{source} is a folder without a run.h5; name the files that it holds")
-    if not storage.is_hdf5(path):
-        return None
-    stored = storage.load(path, "run", only="curves")
-    kind = concentration or next(iter(stored), "resident")
-    if kind not in stored:
-        needs = "stations" if kind == "resident" else "planes"
-        raise InputError(f"{path} holds no {kind} curves: its case lists no {needs}")
-    return replace(
-        storage.curves_from_tree(stored[kind]), notes=(f"{path.name}: simulated {kind} curves",)
-    )
 
 
 def _conditions(where: Any) -> list[tuple[Any, Any]]:

@@ -41,8 +41,8 @@ class Map:
 
     def __init__(
         self,
-        x: Sequence[float],
-        y: Sequence[float],
+        x: Sequence[float] | Array,
+        y: Sequence[float] | Array,
         labels: tuple[str, str] = ("x", "y"),
         scale: str | None = None,
     ) -> None:
@@ -54,7 +54,7 @@ class Map:
         ratios = [width, 0.15][: 1 + bool(scale)]
         self._figure, axes = panels(1, len(ratios), width_ratios=ratios)
         self._axes, self._bar = axes[0, 0], axes[0, -1]
-        self._axes.set(xlim=x, ylim=y, xlabel=labels[0], ylabel=labels[1])
+        self._axes.set(xlim=tuple(x), ylim=tuple(y), xlabel=labels[0], ylabel=labels[1])
         self._axes.set_aspect(self.stretch, anchor="S")
         if scale:
             self._bar.set_ylabel(scale)
@@ -83,13 +83,19 @@ class Map:
         self._bar.pcolormesh([0, 1], steps, (steps[:-1, None] + steps[1:, None]) / 2, **style)
         self._bar.set(yscale="log" if log else "linear", ylim=(low, high))
 
-    def paths(self, lines: Iterable[Array], label: str | None = None, colour: str = "#222") -> None:
+    def paths(
+        self,
+        lines: Iterable[Array],
+        label: str | None = None,
+        colour: str = "#222",
+        width: float = 0.7,
+    ) -> None:
         """Draw lines, each of shape (n, 2). Long ones are thinned."""
         parts = [np.empty((0, 2))]
         for line in lines:
             step = max(1, len(line) // _MOST_VERTICES)
             parts += [line[::step], line[-1:], np.full((1, 2), np.nan)]
-        self._axes.plot(*np.concatenate(parts).T, color=colour, lw=0.7, label=label)
+        self._axes.plot(*np.concatenate(parts).T, color=colour, lw=width, label=label)
 
     def points(self, places: Array, label: str | None = None, colour: str = "#222") -> None:
         """Draw many small dots, shape (n, 2)."""

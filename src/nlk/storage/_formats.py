@@ -26,7 +26,7 @@ def write_json(path: PathLike, content: Mapping[str, Any]) -> None:
 
 
 def write_csv(path: PathLike, columns: Mapping[str, Any]) -> None:
-    """Write a new file of columns of numbers, or of nlk's own labels."""
+    """Write a new file of columns of numbers or of labels."""
     write_text(path, csv_text(columns))
 
 
@@ -42,10 +42,7 @@ def json_text(content: Any) -> str:
 
 def csv_text(columns: Mapping[str, Any]) -> str:
     """Format columns as CSV. Numbers keep every digit, and NaN becomes an empty cell."""
-    cells = [
-        ["" if value != value else str(value) for value in np.asarray(column).tolist()]
-        for column in columns.values()
-    ]
+    cells = [_cells(np.asarray(column)) for column in columns.values()]
     return "\n".join([",".join(columns), *map(",".join, zip(*cells, strict=True))]) + "\n"
 
 
@@ -58,6 +55,18 @@ def curves_from_tree(tree: Mapping[str, Any]) -> Curves:
     """The inverse of `curves_to_tree`."""
     setting = Setting(**tree["setting"]) if tree["setting"] else None
     return Curves(**{**tree, "setting": setting, "notes": tuple(tree["notes"])})
+
+
+def _cells(column: Any) -> list[str]:
+    values = column.tolist()
+    if column.dtype.kind == "U":
+        return list(map({value: _label(value) for value in set(values)}.__getitem__, values))
+    return ["" if value != value else str(value) for value in values]
+
+
+def _label(value: str) -> str:
+    text = "'" * value.lstrip().startswith(("=", "+", "-", "@")) + value  # or it is a formula
+    return '"' + text.replace('"', '""') + '"' if set(text) & set(',;"\t\r\n') else text
 
 
 def _plain(value: Any) -> Any:

@@ -100,6 +100,7 @@ def prepare(curves: Curves, options: Options) -> Data:
     if not len(curves):
         raise InputError("the training set is empty: there are no samples")
     source = Source.parse(options.source)
+    options = replace(options, concentration=options.concentration or curves.concentration)
     notes: list[str] = []
     curves = _calibrated(curves.select(np.lexsort((curves.c, curves.t, curves.x))), options, notes)
     curves = _without_windows(curves, options, notes)
@@ -153,6 +154,8 @@ def experiment_for(
         raise InputError(
             "simulated curves bring their own window and geometry: bin and convergent flow do "
             "not apply, and reaches only below an inlet"
+            + ". For a well's curve, give --where well=NAME"
+            * well
         )
     if options.bin and (concentration == "flux" or inlet):
         raise InputError("bin averages resident concentrations, and does not apply with an inlet")
