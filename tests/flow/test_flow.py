@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 import nlk
 from nlk import media
@@ -9,33 +7,12 @@ from nlk import media
 UNIT = (np.sqrt(3) / 3, 1.0)
 
 
-def saddle_point(conductivity, size, head):
-    """RT0 as the textbook has it: face velocities and cell heads in one indefinite system."""
-    nx, ny = conductivity.shape
-    dx, dy = size[0] / nx, size[1] / ny
-    n_vx, n_v = (nx + 1) * ny, (nx + 1) * ny + nx * (ny + 1)
-    matrix, rhs = sparse.lil_array((n_v + nx * ny,) * 2), np.zeros(n_v + nx * ny)
-    for i, j in np.ndindex(nx, ny):
-        cell, south = n_v + i * ny + j, n_vx + i * (ny + 1) + j
-        for faces, area in (((i * ny + j, (i + 1) * ny + j), dy), ((south, south + 1), dx)):
-            for a, outward in zip(faces, (-1, 1), strict=True):
-                matrix[a, cell] = matrix[cell, a] = -outward * area
-                for b in faces:
-                    matrix[a, b] += dx * dy / conductivity[i, j] * (2 if a == b else 1) / 6
-    rhs[:ny] = head * dy
-    walls = [n_vx + i * (ny + 1) + j for i in range(nx) for j in (0, ny)]
-    free = np.setdiff1d(np.arange(len(rhs)), walls)
-    solution = np.zeros_like(rhs)
-    solution[free] = spsolve(matrix.tocsr()[free][:, free], rhs[free])
-    vx, vy, heads = np.split(solution, [n_vx, n_v])
-    return vx.reshape(nx + 1, ny), vy.reshape(nx, ny + 1), heads.reshape(nx, ny)
-
-
 @pytest.mark.parametrize("shape", [(23, 14), (1, 5), (6, 1), (7, 2), (1, 1)])
-def test_rough_field_matches_the_saddle_point_solve(shape):
+def test_rough_field_matches_the_saddle_point_solve(shape, saddle_point):
     conductivity = np.exp(2.5 * np.random.default_rng(0).standard_normal(shape))
     flow = nlk.solve_darcy(conductivity, size=(3.0, 1.1), head=2.5)
-    vx, vy, head = saddle_point(conductivity, (3.0, 1.1), 2.5)
+    widths = [np.full(n, length / n) for n, length in zip(shape, (3.0, 1.1), strict=True)]
+    (vx, vy), head = saddle_point(conductivity, widths, 2.5)
     np.testing.assert_allclose(flow.vx, vx, rtol=0, atol=1e-9 * vx.max())
     np.testing.assert_allclose(flow.vy, vy, rtol=0, atol=1e-9 * vx.max())
     np.testing.assert_allclose(flow.head, head, rtol=0, atol=1e-8)
@@ -111,7 +88,7 @@ def test_a_bad_conductivity_is_located(bad):
     ("conductivity", "size", "message"),
     [
         (np.ones(4), (1, 1), "shape"),
-        (np.ones((2, 2, 2)), (1, 1), "shape"),
+        (np.ones((2, 2, 3)), (1, 1), "shape"),
         (np.ones((0, 2)), (1, 1), "shape"),
         ([[1, 2], [3]], (1, 1), "real numbers"),
         (np.ones((2, 2)), 1, "two lengths"),

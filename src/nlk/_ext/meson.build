@@ -24,6 +24,7 @@ kernel = {
 py.install_sources('__init__.py', subdir: 'nlk/_ext')
 subdir('banded')
 subdir('bounded')
+subdir('boxes')
 subdir('columns')
 subdir('growing')
 subdir('laplace')

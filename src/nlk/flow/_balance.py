@@ -18,14 +18,16 @@ def close_inactive(
 
     An array is copied only if it changes. In 3-D, recharge keeps its face open.
     """
-    closed, worst, fastest, place = list(velocities), 0.0, 0.0, ""
+    assert grid.active is not None
+    closed, worst, place = list(velocities), 0.0, ""
     for axis, given in enumerate(velocities):
         for block in grid.blocks(range(len(given))):
-            wetted, shut = _shut_faces(grid, axis, block, recharge)
-            speeds = np.abs(given[block])
-            fastest = max(fastest, speeds.max(where=~shut, initial=0))
-            if not np.any(speeds, where=shut):
+            if grid.active[max(block.start - 1, 0) : block.stop].all():
                 continue
+            wetted, shut = _shut_faces(grid, axis, block, recharge)
+            if not (shut & (given[block] != 0)).any():
+                continue
+            speeds = np.abs(given[block])
             if closed[axis] is given:
                 closed[axis] = given.copy()
             closed[axis][block][shut] = 0
@@ -35,7 +37,7 @@ def close_inactive(
                 first, *rest = map(int, np.unravel_index(lost.argmax(), lost.shape))
                 worst, face = lost.max(), [first + block.start, *rest]
                 place = f"v{'xyz'[axis]}{face} is {given[tuple(face)]:.3g}"
-    if worst <= _NOISE * fastest:
+    if not worst or worst <= _NOISE * max(max(-v.min(), v.max()) for v in closed):
         return closed, None
     return closed, f"{place}, on the face of an inactive cell; such faces are taken as closed"
 

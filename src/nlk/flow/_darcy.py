@@ -1,29 +1,26 @@
-"""The flow solve: checks, refinement to tolerance, and velocities and heads from psi."""
+"""The flow solve: its arguments, and the choice of method."""
 
+import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from nlk import _memory
-from nlk._checks import Array, as_floats, finite, one_of, positive
-from nlk.errors import ConvergenceError, InputError, NlkWarning
-from nlk.flow._assembly import Slab
-from nlk.flow._direct import ScipySolver
+from nlk._checks import one_of, positive
+from nlk.errors import InputError, NlkWarning
+from nlk.flow import _stream
 from nlk.flow._field import Flow
-from nlk.flow._grid import check_porosity, check_size
-from nlk.flow._krylov import PetscSolver
+from nlk.flow._grid import check_porosity
 from nlk.flow._petsc_options import warn_of_no_petsc
-from nlk.media import Medium
+from nlk.flow._problem import Problem
+from nlk.flow._wells import Well
+from nlk.flow.heads import solve as heads
 from nlk.parallel import Team
 
-SOLVERS: dict[str, type[ScipySolver | PetscSolver]] = {"scipy": ScipySolver, "petsc": PetscSolver}
-DIRECT_CELLS = 500_000  # a lone process factorises up to this size, and need not start MPI
-_ROUGHEST = 1e-6  # the largest error from round-off that is accepted
-_REFINEMENTS = 20
+DIRECT_CELLS = 500_000  # a lone process uses SciPy up to this size, and need not start MPI
 
 
 def solve_darcy(
@@ -32,6 +29,10 @@ def solve_darcy(
     head: float = 1.0,
     *,
     porosity: Any = 1.0,
+    widths: Any = None,
+    active: Any = None,
+    wells: Sequence[Well] = (),
+    recharge: Any = 0.0,
     comm: Any = None,
     solver: str = "auto",
     tolerance: float = 1e-10,
@@ -39,19 +40,31 @@ def solve_darcy(
     options_prefix: str = "nlk_",
     progress: bool = False,
 ) -> Flow:
-    """Solve for steady flow from `head` at x = 0 to 0 at x = lx, between two closed walls.
+    """Solve for steady flow from `head` at x = 0 to 0 at x = lx. The other sides are closed.
 
     Parameters
     ----------
     conductivity
-        Positive values of shape (nx, ny), or an `nlk.media.Medium`. A rank reads only its own
-        columns, so a memory-mapped array or a medium is never held whole.
+        Positive values of shape (nx, ny) or (nx, ny, nz), or an `nlk.media.Medium`. A further
+        axis holds (Kx, Ky) or (Kx, Ky, Kz). A rank reads only its own columns, so a
+        memory-mapped array or a medium is never held whole.
     size
-        The lengths (lx, ly).
+        The lengths (lx, ly) or (lx, ly, lz). Their number says whether the grid is 2-D or 3-D.
     head
-        May be negative, which reverses the flow.
+        May be negative, which reverses the flow, or 0, which leaves it to wells and recharge.
     porosity
         Passed on to the `Flow`.
+    widths
+        For each axis, None or its cells' widths, which sum to its size.
+    active
+        Flags of the grid's shape. No water enters an inactive cell, and its conductivity is
+        ignored.
+    wells
+        Each `Well` shares its rate among its active cells by their transmissivity: the length of
+        screen in the cell times the geometric mean of Kx and Ky.
+    recharge
+        Water added from above, per unit area and time: a number or an (nx, ny) array. In 3-D it
+        enters through the top of the highest active cell.
     comm
         An mpi4py communicator. Every rank passes the same arguments. The arrays of the result
         exist once on each node, and are read-only.
@@ -68,7 +81,7 @@ def solve_darcy(
     Returns
     -------
     Flow
-        Velocities, heads and the effective conductivity.
+        Velocities and heads; without wells or recharge, the effective conductivity too.
 
     Raises
     ------
@@ -77,152 +90,52 @@ def solve_darcy(
     """
     team = Team(comm)
     with team.together():
-        medium = _as_medium(conductivity)
-        nx, ny = shape = medium.shape
-        size, head = check_size(size), finite("head", head)
-        porosity, tolerance = check_porosity(porosity, shape), positive("tolerance", tolerance)
-    team.agree("grid, size and head", shape, size, head, solver, tolerance)
-    name = choose_solver(solver, shape, team)
+        problem = Problem.checked(conductivity, size, head, widths, active, wells, recharge)
+        grid, tolerance = problem.grid, positive("tolerance", tolerance)
+        porosity = check_porosity(porosity, grid.shape, grid.active)
+    team.agree(
+        "grid, size and head", problem.medium.shape, grid.size, problem.head, solver, tolerance
+    )
+    team.agree(
+        "widths, active cells, wells and recharge",
+        *(grid.uneven or ()), grid.active, problem.wells, problem.recharge,
+    )  # fmt: skip
+    name = choose_solver(solver, grid.shape, team, problem.plain)
     if (solver, name) == ("auto", "scipy"):
         warn_of_no_petsc(petsc_options or {}, options_prefix)
 
-    with team.together():
-        # SciPy is serial: rank 0 then takes every column.
-        nodes = team.share(nx + 1) if name == "petsc" else range((nx + 1) * (team.rank == 0))
-        columns = range(max(nodes.start - 1, 0), min(max(nodes.stop, 1), nx))
-        values = _read_columns(medium, columns)
-    lows, highs = zip(
-        *team.gather((values.min(initial=np.inf), values.max(initial=0))), strict=True
-    )
-    low, high = float(min(lows)), float(max(highs))
-    if high / low > 1e100:
-        raise InputError(f"conductivity runs from {low:g} to {high:g}; remove no-data values")
-    padded = np.zeros((len(columns) + 2, ny))
-    np.divide(high, values, out=padded[1:-1])
-    del values
-    resistance = padded[nodes.start - columns.start :][: len(nodes) + 1]
-    slab = Slab(nodes, nx, resistance, size[0] / nx / (size[1] / ny))
-
-    psi = team.shared((nx + 1, ny + 1))
-    psi[nodes.start : nodes.stop] = np.linspace(0, 1, ny + 1)
-    team.publish(psi, nodes)
     options = {"options": petsc_options or {}, "prefix": options_prefix, "progress": progress}
-    with threadpool_limits(1 if team.size > 1 else None, "blas"), team.guarded():
-        energy = _minimise(psi, slab, team, SOLVERS[name], options, tolerance, high / low)
-
-    vx, vy, heads = _recover(psi, slab, team, size, head * high / energy, head, high)
+    solve = _stream.solve if problem.plain else heads.solve
+    with threadpool_limits(1 if team.size > 1 else None, "blas"):
+        found = solve(problem, team, name, tolerance, options)
+    vx, vy, *vz = found.velocities
     return Flow(
-        vx, vy, size, porosity, heads, high / energy * size[0] / size[1], check_balance=False
-    )
+        vx, vy, grid.size, porosity, found.head, found.effective_conductivity,
+        vz=vz[0] if vz else None, widths=grid.uneven, active=grid.active, wells=problem.wells,
+        recharge=problem.recharge, well_rates=found.well_rates, check_balance=False,
+    )  # fmt: skip
 
 
-def choose_solver(solver: str, shape: tuple[int, int], team: Team) -> str:
-    """Settle "auto", and refuse a grid too large for the solver's indices or the node's memory."""
-    one_of("solver", solver, ["auto", *SOLVERS])
-    cells, available = shape[0] * shape[1], bool(find_spec("petsc4py") and find_spec("mpi4py"))
+def choose_solver(solver: str, shape: tuple[int, ...], team: Team, plain: bool = True) -> str:
+    """Settle "auto", and refuse a grid too large for the solver's indices or the node's memory.
+
+    A 2-D grid is `plain` as `Problem` defines it.
+    """
+    plain = plain and len(shape) == 2
+    solvers: Mapping[str, Any] = _stream.SOLVERS if plain else heads.SOLVERS
+    one_of("solver", solver, ["auto", *solvers])
+    cells, available = math.prod(shape), bool(find_spec("petsc4py") and find_spec("mpi4py"))
     if solver == "petsc" and not available:
         raise InputError("the solver 'petsc' needs petsc4py and mpi4py: install nlk's `mpi` extra")
     if solver == "auto":
         solver = "petsc" if available and (team.size > 1 or cells > DIRECT_CELLS) else "scipy"
-        if team.size > 1 and not available and team.rank == 0:
+        if plain and team.size > 1 and not available and team.rank == 0:
             warnings.warn("petsc4py is absent: rank 0 solves the flow alone", NlkWarning, 3)
     share = team.neighbours / team.size
     with team.together():
-        needed = 40 * cells + SOLVERS[solver].memory(shape, share)
-        SOLVERS[solver].check_indices(shape, team, needed)
-        advice = "use more nodes" if solver == "petsc" else "use PETSc (`make setup-mpi`)"
+        needed = 40 * cells + solvers[solver].memory(shape, share)
+        solvers[solver].check_indices(shape, team, needed)
+        serial = plain and solver == "scipy"
+        advice = "use PETSc (`make setup-mpi`)" if serial else "use more nodes"
         _memory.require(needed, f"flow on {cells:,} cells", f"{advice}, or a coarser grid")
     return solver
-
-
-def _as_medium(conductivity: Any) -> Medium:
-    if isinstance(conductivity, Medium):
-        return conductivity
-    is_array = isinstance(conductivity, np.ndarray)
-    array = conductivity if is_array else as_floats("conductivity", conductivity)
-    if array.ndim != 2 or not array.size:
-        raise InputError(f"conductivity must have shape (nx, ny), not {array.shape}")
-    return Medium(array.shape, lambda start, stop: array[start:stop])
-
-
-def _read_columns(medium: Medium, columns: range) -> Array:
-    values = as_floats("conductivity", medium.columns(columns.start, columns.stop))
-    if values.shape != (len(columns), medium.shape[1]):
-        raise InputError(f"the medium gave shape {values.shape} for {len(columns)} columns")
-    if not (values.min() > 0 and values.max() < np.inf):
-        i, j = np.argwhere(~((values > 0) & (values < np.inf)))[0]
-        raise InputError(
-            f"conductivity must be positive and finite, but is {values[i, j]:g} in cell "
-            f"[{i + columns.start}, {j}]"
-        )
-    return values
-
-
-def _minimise(
-    psi: Array,
-    slab: Slab,
-    team: Team,
-    backend: Any,
-    options: Mapping[str, Any],
-    tolerance: float,
-    contrast: float,
-) -> float:
-    """Correct psi until a freshly computed residual meets the tolerance; return its energy."""
-    gradient = np.empty(slab.unknowns)
-    if slab.ny == 1:
-        return team.total(slab.gradient(psi, gradient))
-    stiffness = team.total(slab.resistance[1:].sum()) * (slab.aspect + 1 / slab.aspect)
-    # A preconditioner can understate the error around a barrier by the root of the contrast.
-    # The residual is driven low enough to keep such an error within 1e4 times the tolerance.
-    margin = 1e4 / np.sqrt(min(contrast, 1e16))
-    own = psi[slab.nodes.start : slab.nodes.stop]
-    with backend(slab, team, **options) as solver, np.errstate(over="ignore", invalid="ignore"):
-        for _ in range(_REFINEMENTS):
-            energy = team.total(slab.gradient(psi, gradient))
-            # Merely storing psi in doubles makes an error of this size in the energy norm.
-            # psi is of order 1, unless round-off has blown it up, and the goal with it.
-            largest = max(team.gather(max(own.max(initial=1), -own.min(initial=0))))
-            rounding = np.finfo(float).eps * largest * np.sqrt(stiffness)
-            if not rounding <= _ROUGHEST * np.sqrt(energy) < np.inf:
-                break
-            goal = max(tolerance * np.sqrt(energy), rounding)
-            error = solver.error(gradient, goal, min(goal, margin * tolerance * np.sqrt(energy)))
-            if error is None:
-                return energy
-            own[:, 1:-1] -= error.reshape(-1, slab.ny - 1)
-            team.publish(psi, slab.nodes)
-    raise ConvergenceError(
-        f"the flow solve did not converge: a conductivity contrast of {contrast:.1e} on cells of "
-        f"aspect ratio {slab.aspect:.3g} is beyond double precision. Raise the lowest values"
-    )
-
-
-def _recover(
-    psi: Array,
-    slab: Slab,
-    team: Team,
-    size: tuple[float, ...],
-    discharge: float,
-    head: float,
-    unit: float,
-) -> tuple[Array, Array, Array]:
-    """Velocities are the curl of psi; heads follow from the momentum rows, from left to right."""
-    nx, ny, nodes, cells = slab.nx, slab.ny, slab.nodes, slab.cells
-    dx, dy = size[0] / nx, size[1] / ny
-    vx, vy, heads = team.shared((nx + 1, ny)), team.shared((nx, ny + 1)), team.shared((nx, ny))
-    lost = np.zeros(ny)
-    for first, last in slab.blocks():
-        begin, end = nodes.start + first, nodes.start + last
-        window, inner = psi[begin : end + 1], slice(begin, min(end, nx))
-        u = np.diff(window, axis=1) * (discharge / dy)
-        vx[begin:end] = u[: end - begin]
-        vy[inner] = np.diff(window, axis=0) * (-discharge / dx)
-        resistance = slab.resistance[first + 1 : first + len(u)] * (dx / unit)
-        drop = resistance * (u[:-1] + u[1:]) / 2
-        heads[inner] = resistance * (u[:-1] + 2 * u[1:]) / 6 - lost - drop.cumsum(axis=0)
-        lost = lost + drop.sum(axis=0)
-    heads[cells.start : cells.stop] += head - sum(team.gather(lost)[: team.rank])
-    for array, rows in ((vx, nodes), (vy, cells), (heads, cells)):
-        team.publish(array, rows)
-        array.flags.writeable = team.size == 1
-    return vx, vy, heads

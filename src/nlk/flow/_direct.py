@@ -35,12 +35,12 @@ class ScipySolver:
         self.factors = None
 
     @staticmethod
-    def memory(shape: tuple[int, int], share: float) -> float:
+    def memory(shape: tuple[int, ...], share: float) -> float:
         """Bytes on rank 0. The fill grows with the logarithm of the shorter side."""
         return shape[0] * shape[1] * (500 + 110 * math.log2(min(shape)))
 
     @staticmethod
-    def check_indices(shape: tuple[int, int], team: Team, memory: float) -> None:
+    def check_indices(shape: tuple[int, ...], team: Team, memory: float) -> None:
         if shape[0] * shape[1] > 2e7:
             raise InputError(
                 f"flow on {shape[0] * shape[1]:,} cells would overflow the 32-bit indices of "

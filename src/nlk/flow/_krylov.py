@@ -1,27 +1,22 @@
 """The stream function's linear solve by PETSc's conjugate gradients."""
 
-import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any, Self
-
-import numpy as np
+from typing import Any
 
 from nlk import _memory
 from nlk._checks import Array
-from nlk._progress import progress_bar
-from nlk.errors import ConvergenceError, InputError, NlkError
+from nlk.errors import InputError
 from nlk.flow._assembly import Slab
 from nlk.flow._multigrid import Multigrid
-from nlk.flow._petsc_options import Options, warn_of_unused
-from nlk.parallel import Chain, Team, start_petsc
+from nlk.flow._petsc import Petsc, check_indices
+from nlk.parallel import Chain, Team
 
-_KRYLOV = {"ksp_type": "cg", "ksp_max_it": 1000}
 _ALGEBRAIC = {"pc_type": "gamg", "pc_gamg_threshold": 0.025}
 _COLUMN_BYTES, _ASSEMBLED_BYTES = 140, 600  # for each cell
 
 
-class PetscSolver:
+class PetscSolver(Petsc):
     """Conjugate gradients on the ranks' slabs.
 
     The matrix is assembled only for a preconditioner that the user names, or for PETSc's algebraic
@@ -31,94 +26,45 @@ class PetscSolver:
     def __init__(
         self, slab: Slab, team: Team, options: Mapping[str, Any], prefix: str, progress: bool
     ) -> None:
-        self.slab, self.team, self.given, self.prefix = slab, team, options, prefix
-        self.progress, self.petsc = progress and team.rank == 0, _petsc(team)
-        self.comm = self.petsc.COMM_SELF if team.comm is None else team.comm
-        self.size = slab.unknowns, (slab.nx + 1) * (slab.ny - 1)
-        self.objects: list[Any] = []
-        self.fallbacks: list[Callable[[], object]] = []
+        super().__init__(team, slab.unknowns, options, prefix, progress)
+        self.slab, self.edges = slab, [*team.gather(slab.nodes.start), slab.nx + 1]
+        self.fallbacks: list[Callable[[PetscSolver], None]] = []
 
-    def __enter__(self) -> Self:
-        self.bar = progress_bar("flow", None, self.progress, " iterations")
-        self.private = self.team.comm.Dup() if self.team.size > 1 else None
-        edges = [*self.team.gather(self.slab.nodes.start), self.slab.nx + 1]
-        self.chain = Chain(Team(self.private), edges)
-        self.options = Options(self.petsc, self.prefix, self.given)
-        return self
-
-    def __exit__(self, kind: Any, error: BaseException | None, _: Any) -> None:
-        self.bar.close()
-        self.fallbacks.clear()
-        unused = []
-        try:
-            if error is None or isinstance(error, NlkError):  # only then are all ranks here
-                solved = bool(self.objects)
-                self._destroy()
-                unused = self.options.unused(self.team) if solved else []
-                if self.private:
-                    self.private.Free()
-        finally:
-            self.options.restore()
-        warn_of_unused(unused, self.prefix)
-        if isinstance(error, self.petsc.Error):
-            if error.__cause__:  # raised in one of our callbacks, such as by Ctrl-C
-                raise error.__cause__ from None
-            reason = str(error).strip().splitlines()[-1].partition("] ")[2] or str(error)
-            raise NlkError(f"PETSc failed in the flow solve: {reason}") from None
+    @property
+    def chain(self) -> Chain:
+        return Chain(Team(self.private), self.edges)
 
     @staticmethod
-    def memory(shape: tuple[int, int], share: float) -> float:
+    def memory(shape: tuple[int, ...], share: float) -> float:
         """Bytes on a node that has this share of the ranks."""
         return _COLUMN_BYTES * shape[0] * shape[1] * share
 
     @staticmethod
     def check_indices(
-        shape: tuple[int, int], team: Team, memory: float, assembled: bool = False
+        shape: tuple[int, ...], team: Team, memory: float, assembled: bool = False
     ) -> None:
         largest = (shape[0] + 1) * (shape[1] - 1)
         if assembled:
             largest = max(largest, 10 * largest // min(team.size, shape[0] + 1))
-        if largest >= 2**31 and np.dtype(_petsc(team).IntType).itemsize == 4:
-            raise InputError(
-                f"flow on {shape[0] * shape[1]:,} cells needs indices up to {largest:.1e} (and "
-                f"about {memory / 1e9:,.1f} GB of memory on this node), but this PETSc's end at "
-                f"2.1e9; use {'more ranks, or ' * assembled}a PETSc configured "
-                "--with-64-bit-indices"
-            )
+        check_indices(largest, shape[0] * shape[1], team, memory, assembled)
 
     def error(self, gradient: Array, goal: float, residual: float) -> Array | None:
         """The error in psi that a gradient implies, or None if its norm is within the goal.
 
         It is solved for until `residual` is left, in the preconditioner's estimate of that norm.
         """
-        if not self.objects:
-            self.options.set(_KRYLOV)
-            if self.options.has("pc_type") or not self._set_up_columns():
-                self._set_up_assembled()
-        ksp, error = self.objects[0], np.zeros(len(gradient))
-        vectors = [
-            self.petsc.Vec().createWithArray(array, self.size, comm=self.comm)
-            for array in (gradient, error)
-        ]
+        if not self.objects and (self.options.has("pc_type") or not self._set_up_columns()):
+            self._set_up_assembled()
+        ksp = self.objects[0]
         ksp.setTolerances(atol=residual)
-        ksp.solve(*vectors)
-        for vector in vectors:
-            vector.destroy()
+        error = self._run(gradient)
         reason, iterations = ksp.getConvergedReason(), ksp.getIterationNumber()
         slow = reason == ksp.ConvergedReason.DIVERGED_MAX_IT
         if reason < 0 and self.fallbacks:
             self._destroy()
-            self.fallbacks.pop(0)()
+            self.fallbacks.pop(0)(self)
             return error if slow else self.error(gradient, goal, residual)
-        if reason < 0:
-            names = {
-                code: name for name, code in vars(ksp.ConvergedReason).items() if name.isupper()
-            }
-            hint = "" if slow else ". An extreme contrast in conductivity can cause that"
-            raise ConvergenceError(
-                f"the flow solve did not converge: PETSc stopped with {names[reason]} after "
-                f"{iterations} iterations{hint}"
-            )
+        self._require_convergence()
         if iterations == 0 or self.team.total(abs(error @ gradient)) <= goal**2:
             return None
         return error
@@ -128,19 +74,19 @@ class PetscSolver:
         multigrid = Multigrid(self.slab, self.chain)
         if not all(self.team.gather(multigrid.definite)):
             return False
-        shell = _Shell(multigrid)
-        ksp = self._start(self.petsc.Mat().createPython((self.size,) * 2, shell, comm=self.comm))
-        ksp.setFromOptions()
-        ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(shell)
+        product = self._shell(multigrid.multiply)
+        ksp = self._start(product, product, multigrid.precondition)
         # Give up after about what an algebraic solve costs, which grows with the cells' stretch.
         patience = int(min(60 * max(self.slab.aspect, 1 / self.slab.aspect), 500))
         if ksp.max_it > patience and not last_resort:
             with suppress(InputError):  # without room for the matrix, carry on to the end
                 self._check_room()
                 ksp.max_it = patience
-                self.fallbacks = [self._set_up_assembled, lambda: self._set_up_columns(True)]
+                self.fallbacks = [PetscSolver._set_up_assembled, PetscSolver._resume_columns]
         return True
+
+    def _resume_columns(self) -> None:
+        self._set_up_columns(last_resort=True)
 
     def _check_room(self) -> None:
         slab, team = self.slab, self.team
@@ -160,42 +106,4 @@ class PetscSolver:
         del stencil
         self.options.set(_ALGEBRAIC)
         matrix = self.petsc.Mat().createAIJ((self.size,) * 2, csr=rows, comm=self.comm)
-        self._start(matrix).setFromOptions()
-
-    def _start(self, matrix: Any) -> Any:
-        ksp = self.petsc.KSP().create(self.comm)
-        self.objects = [ksp, matrix]
-        matrix.setOption(self.petsc.Mat.Option.SPD, True)
-        ksp.setOptionsPrefix(self.prefix)
-        ksp.setOperators(matrix)
-        ksp.setTolerances(rtol=0)
-        ksp.setNormType(self.petsc.KSP.NormType.NATURAL)
-        ksp.setMonitor(lambda *_: self.bar.update())
-        return ksp
-
-    def _destroy(self) -> None:
-        while self.objects:
-            self.objects.pop(0).destroy()
-
-
-class _Shell:
-    """A `Multigrid` as the context of a PETSc matrix or preconditioner."""
-
-    def __init__(self, multigrid: Multigrid) -> None:
-        self.multigrid = multigrid
-
-    def mult(self, _: Any, vector: Any, result: Any) -> None:
-        self.multigrid.multiply(vector.array_r, result.array_w)
-
-    def apply(self, _: Any, rhs: Any, solution: Any) -> None:
-        self.multigrid.precondition(rhs.array_r, solution.array_w)
-
-
-def _petsc(team: Team) -> Any:
-    """Starting PETSc is collective over its own world, which may hold only ranks that are here."""
-    started = team.gather("petsc4py.PETSc" in sys.modules)
-    if not started[team.rank]:
-        start_petsc(0 if any(started) else team.size)
-    from petsc4py import PETSc
-
-    return PETSc
+        self._start(matrix, matrix)

@@ -69,7 +69,7 @@ def warn_of_unused(names: Iterable[str], prefix: str) -> None:
             advice = "it is misspelt, or belongs to a method that this solve did not use"
         else:
             advice = f"the options of the flow solve start with -{prefix}"
-        warnings.warn(f"the PETSc option -{name} had no effect; {advice}", NlkWarning, 5)
+        warnings.warn(f"the PETSc option -{name} had no effect; {advice}", NlkWarning, 6)
 
 
 def warn_of_no_petsc(given: Mapping[str, Any], prefix: str) -> None:
