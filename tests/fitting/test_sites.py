@@ -5,6 +5,9 @@ import pytest
 from scipy import signal, special
 
 import nlk
+from nlk.fitting._options import Options
+from nlk.fitting.data.samples import prepare
+from nlk.fitting.optimiser.reaches import ChainLearner
 
 RIVER = {
     "v": [1.9, 1.7, 1.1, 1.0, 1.3],
@@ -55,6 +58,20 @@ def test_reaches_below_the_source_or_an_inlet(chain, classical, check):
     lower = {"v@20": 1.6, "D@20": 0.3, "recovery@20": 0.8, "v@30": 0.8, "recovery@30": 0.5}
     check(classical(chain, reaches=True), {"v@10": 1, "D@10": 0.1, "mass": 1, **lower})
     check(classical(chain, reaches=True, source="inlet:10"), lower, rel=0.02)
+
+
+def test_a_flush_starts_each_reach_from_the_water_that_was_there(chain, classical, check):
+    """The record of each station begins only as its front arrives."""
+    left = 1 - np.cumsum(chain.c.reshape(3, -1) / [[1], [0.8], [0.4]], axis=1).ravel() * 0.6
+    flush = nlk.Curves(chain.x, chain.t + 0.3, left).select((left < 0.99) & (left > 0.01))
+    below = classical(flush, source="inlet:10", reaches=True)
+    check(below, {"v@20": 1.6, "v@30": 0.8, "recovery@20": 1, "background": 1}, rel=0.03)
+    options = Options.checked({"source": "flush", "concentration": "flux", "reaches": True})
+    for part, v in zip(
+        ChainLearner(prepare(flush, options), options).parts[1:], (1.6, 0.8), strict=True
+    ):
+        assert part.root.values["v"] == pytest.approx(v, rel=0.03)
+        assert part.root.values["recovery"] == pytest.approx(1, rel=0.03)
 
 
 def test_a_known_source_gives_the_first_reachs_recovery(chain, classical, check):

@@ -45,6 +45,10 @@ def read_baselines(data: Data, options: Options) -> Baselines:
         flush = inlet.c[0] > np.median(inlet.c) + 0.5 * np.ptp(inlet.c)
         if level := levels.baseline(inlet.t, inlet.c, True, not flush):
             found[experiment.source.argument] = level
+        elif all(map(_only_falls, [inlet.c, *(training.c[t.rows] for t in data.traces)])):
+            # A flush whose records begin at its front: the water was at that level before.
+            top = Level(float(inlet.c[0]), np.inf, float(np.ptp(inlet.c)), True)
+            found[experiment.source.argument] = top
     every = [*shown.values(), *found.values()]
     raised = any(level.clear for level in every)
     if not every and experiment.source.kind != "flush":
@@ -78,6 +82,10 @@ def level_of(data: Data, trace: Trace) -> Level | None:
     if trace.snapshot:  # read from downstream, where the tracer has not yet been
         return levels.baseline(-trace.along[::-1], c[::-1], kind != "flush", kind != "step")
     return levels.baseline(trace.along, c, kind != "flush", passing or kind == "flush")
+
+
+def _only_falls(c: Array) -> bool:
+    return bool(c[0] > c.max() - 0.05 * np.ptp(c) and c[-1] < c[0] - 0.5 * np.ptp(c))
 
 
 def _far_from_zero(c: Array) -> bool:

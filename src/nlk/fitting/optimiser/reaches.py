@@ -35,7 +35,7 @@ class ChainLearner:
                 "that a chain can have; choose some with train_x"
             )
         self.whole, self.stations = Learner(data, options), stations
-        self.parts = []
+        self.parts: list[Learner] = []
         for above, x in zip([None, *stations], stations, strict=False):
             try:
                 self.parts.append(Learner(_alone(data, above, x), self._own(options, x)))
@@ -127,9 +127,14 @@ class ChainLearner:
             pairs = ((name.partition("@"), names[name]) for name in sorted(names))
             return {k: v for (k, _, at), v in pairs if at in ("", label(x)) and k not in foreign}
 
+        # Until a flush arrives the inlet stands at the height, which is thus its background.
+        before = {}
+        if self.whole.experiment.source.kind == "flush" and x != self.stations[0]:
+            foreign |= {"background", "drift"}
+            before["background"] = self.parts[0].root.values["height"]
         free = mine(dict.fromkeys((*options.free, *options.per_station)))
         return replace(
-            options, fix=mine(options.fix), bounds=mine(options.bounds),
+            options, fix=mine(options.fix) | before, bounds=mine(options.bounds),
             free=tuple(free), per_station=(),
         )  # fmt: skip
 
