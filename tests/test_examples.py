@@ -16,7 +16,7 @@ import nlk
 def test_case_files(run, root, tmp_path, name):
     done = run("nlk", "simulate", root / "examples" / "cases" / f"{name}.toml", "-o", tmp_path)
     assert done.returncode == 0, done.stderr
-    result = nlk.fit(tmp_path, "classical")
+    result = nlk.fit(tmp_path, "markov" if name == "diamonds" else "classical")
     assert result.converged
     if name == "layers":  # the mean velocity, and Taylor and Aris's coefficient
         assert result.parameters["v"].value == pytest.approx(1.375, rel=0.01)

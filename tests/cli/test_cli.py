@@ -37,7 +37,7 @@ def test_fit_writes_its_four_files(folder):
     assert summary["rmse"]["test"] < 1e-5
     with open(folder / "predictions.csv") as file:
         rows = list(csv.DictReader(file))
-    assert list(rows[0]) == ["x", "t", "observed", "predicted", "split"]
+    assert list(rows[0]) == ["x", "t", "observed", "predicted", "split", "lower", "upper"]
     assert {row["x"] for row in rows if row["split"] == "test"} == {"30.0"}
     report = (folder / "report.html").read_text()
     assert "&lt;script&gt;" in report
@@ -95,7 +95,7 @@ def test_read_writes_a_tidy_table(run, table, tmp_path):
         ("predict {table} --x 1 --t 1", "not an HDF5 file"),
         ("predict {fit} --x -5 --t 1", "outside the domain"),
         ("predict {fit} --x 5 --t 0:9:0", "positive"),
-        ("paper -o {fit} --particles 0", "at least 1"),
+        ("paper -o {fit}-paper --particles 0", "at least 1"),
     ],
 )
 def test_errors_are_one_line_and_lose_nothing(run, table, folder, arguments, message):
