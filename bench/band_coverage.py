@@ -1,7 +1,7 @@
 """How often the 95% bands hold the truth, on synthetic curves: python bench/band_coverage.py 40
 
-Each model is fitted to noisy copies of its own curves at x = 10 and 20, and predicts x = 30. It
-runs under mpiexec too. The true kernels have weights at zero.
+Each model is fitted to that many noisy copies of its own curves at x = 10 and 20, and predicts
+x = 30. Names of models may follow the number. The true kernels have weights at zero.
 """
 
 import sys
@@ -9,10 +9,11 @@ import sys
 import numpy as np
 
 import nlk
+from nlk.parallel import run_tasks
 
 X, T = np.repeat([10.0, 20.0], 40), np.r_[np.linspace(2, 24, 40), np.linspace(8, 42, 40)]
 FAR = np.linspace(18, 56, 40)
-MODELS = ("classical", "fractal", "mobile-immobile", "memory", "nonlocal", "growing")
+MODELS = ("classical", "fractal", "mobile-immobile", "memory", "markov", "nonlocal", "growing")
 NOISES = {"2% of the peak": (0.02, 0.0), "5% of each sample": (0.002, 0.05)}
 # Two paths, of which each model's fit serves as its truth.
 SHAPE = sum(
@@ -40,7 +41,5 @@ def coverage(task: tuple[str, str]) -> str:
     return f"{model:16} {noise:18} new sample {sample:4.0%}  curve {curve:4.0%}  v {v:4.0%}"
 
 
-comm = nlk.world()
-lines = nlk.spread(coverage, [(model, noise) for model in MODELS for noise in NOISES], comm)
-if comm is None or comm.rank == 0:
-    print("\n".join(lines))
+tasks = [(model, noise) for model in sys.argv[2:] or MODELS for noise in NOISES]
+print("\n".join(line for _, line in sorted(run_tasks(coverage, tasks))))

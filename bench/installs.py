@@ -37,7 +37,7 @@ class Install:
     def poised(self, prepare: str, call: str, cores: int) -> Iterator[Callable[[], float]]:
         """A function that evaluates `call` once, in a fresh process that has run `prepare`.
 
-        A process remembers its fits, so each timing needs its own.
+        A process keeps the plans of its last solves, so each timing needs its own.
         """
 
         def evaluate() -> float:
@@ -57,7 +57,8 @@ class Install:
             os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
 
         # Neither a limit on threads nor another copy of nlk may come in from the caller's shell.
-        unwanted = ("_NUM_THREADS", "PYTHONPATH")
+        # And a working tree keeps its bytecode, as an installed release does.
+        unwanted = ("_NUM_THREADS", "PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
         return subprocess.Popen(
             [self.bin / program, *map(str, arguments)],
             stdin=subprocess.PIPE,

@@ -4,13 +4,9 @@ import numpy as np
 import pytest
 
 import nlk
-from nlk.studies.paper import _experiments, _reproduce, reproduce
+from nlk.studies.paper import _reproduce, reproduce
 from nlk.studies.paper._case import UNIT
 from nlk.studies.paper._figures import three_cells
-
-
-def test_the_tasks_hold_each_trial_once():
-    assert sorted(sum(_experiments.tasks(), ())) == sorted(set(_experiments.TRIALS))
 
 
 def test_streamlines_need_no_periodic_flow():

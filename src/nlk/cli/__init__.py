@@ -3,6 +3,7 @@
 Nothing here imports NumPy, so that help comes at once.
 """
 
+import gc
 import io
 import os
 import sys
@@ -57,6 +58,7 @@ def _nlk() -> None:
 def main() -> None:
     """Run a command. A known failure becomes one message, however many ranks meet it."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only spin as they start
+    gc.set_threshold(50_000)  # by default, collecting takes a fifth of the time of the imports
     warnings.showwarning = _show_warning
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     complaint = None
@@ -168,4 +170,5 @@ def _leave(complaint: str | None, status: Any) -> NoReturn:
         time.sleep(2)  # a launcher ends all ranks when one exits, perhaps before rank 0 has spoken
         advice = f"needs an MPI that reaches the others, or else {SERIAL}=1"
         click.echo(f"nlk: task {rank} of {size} stopped: it {advice}", err=True)
+    gc.freeze()  # Python would search all the libraries' objects for cycles as it ends
     sys.exit(status)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any, TypeVar
 
 import nlk
@@ -19,6 +20,7 @@ def each(label: str, function: Callable[[T], R], tasks: Sequence[T], comm: Any) 
     with progress_bar(label, len(tasks), Team(comm).rank == 0) as bar:
         for index, result in run_tasks(function, tasks, comm):
             results[index] = result
+            import_module("nlk.report.page")  # while the workers fit: later they would wait
             bar.update()
     return {task: results[index] for index, task in enumerate(tasks)}
 

@@ -5,6 +5,7 @@ import os
 import shutil
 from collections.abc import Container, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -84,6 +85,7 @@ def keep_fit(name: str, result: "FitResult", folder: storage.Folder, kept: set[s
 
     Its report, the slow part, comes last.
     """
+    import_module("nlk.fitting.result.report")  # while the workers fit: later they would wait
     folder.check_held()
     with _claim_part(folder, name) as part:
         if _holds(part.path, result):

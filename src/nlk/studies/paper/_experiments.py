@@ -1,6 +1,5 @@
 """The paper's training sets, the fits on them, and the errors that it reports."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,16 +13,9 @@ from nlk.studies.paper._case import SAMPLING, STATIONS, UNIT
 HORIZON = 4
 INTERVALS = (36.0, 54.0, 72.0, 90.0)
 TWO_STATIONS, THREE_STATIONS = (10.0, 20.0), (10.0, 20.0, 30.0)
-MODELS: tuple[str, ...] = (
-    "nonlocal",
-    "fractal",
-    "classical",
-    "neural",
-    "growing",
-    "mobile-immobile",
-    "memory",
-)
-MODELS += ("markov",)
+MODELS = (
+    "nonlocal", "fractal", "classical", "neural", "growing", "mobile-immobile", "memory", "markov",
+)  # fmt: skip
 
 
 class Trial(NamedTuple):
@@ -46,25 +38,6 @@ _OTHER_SETS = [(until, THREE_STATIONS) for until in INTERVALS if until != 72] + 
     (72.0, TWO_STATIONS)
 ]
 TRIALS = (*ROWS, *(Trial(model, *set_) for set_ in _OTHER_SETS for model in ("nonlocal", "neural")))
-
-
-# A process makes a fit only once, so models that start from the same one share a task.
-_GOES_WITH = {
-    "nonlocal": "fractal",
-    "growing": "fractal",
-    "classical": "mobile-immobile",
-    "memory": "mobile-immobile",
-    "markov": "mobile-immobile",
-}
-
-
-def tasks() -> list[tuple[Trial, ...]]:
-    """The trials in groups. The main training set's come first, and the quick networks last."""
-    groups: dict[Trial, list[Trial]] = {}
-    for trial in sorted(TRIALS, key=lambda trial: trial.model == "neural"):
-        start = Trial(_GOES_WITH.get(trial.model, trial.model), trial.until, trial.stations)
-        groups.setdefault(start, []).append(trial)
-    return list(map(tuple, groups.values()))
 
 
 class Errors(NamedTuple):
@@ -109,10 +82,10 @@ class Outcome:
         return {k: v for k, v in values.items() if k not in ("background", "decay", "retardation")}
 
 
-def run_trials(trials: Sequence[Trial], curves: "nlk.Curves", seed: int) -> list[Outcome]:
+def run_trial(trial: Trial, curves: "nlk.Curves", seed: int) -> Outcome:
     """Every model gets the same samples, loss, window and optimiser, and the known v and mass."""
     with quietly():
-        return [measured(trial, _fit(trial, curves, seed)) for trial in trials]
+        return measured(trial, _fit(trial, curves, seed))
 
 
 def _fit(trial: Trial, curves: "nlk.Curves", seed: int) -> "nlk.FitResult":

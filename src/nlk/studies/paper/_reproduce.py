@@ -12,7 +12,7 @@ from nlk.report import aligned
 from nlk.studies._running import each, objection
 from nlk.studies.paper._case import case
 from nlk.studies.paper._claims import check_claims
-from nlk.studies.paper._experiments import ROWS, TRIALS, Outcome, Trial, run_trials, tasks
+from nlk.studies.paper._experiments import ROWS, TRIALS, Outcome, Trial, run_trial
 from nlk.studies.paper._tables import error_table, objections
 
 FIGURES = (
@@ -44,9 +44,9 @@ def reproduce(
         setting = case(particles, cells_per_unit, full_grid, diamond, seed)
         run = nlk.simulate(setting, comm=comm, progress=True)
         curves, began = run.curves["resident"], time.monotonic()
-        attempt = partial(run_trials, curves=curves.select(curves.t > 0), seed=seed)
-        groups = each("fitting", attempt, tasks(), comm).values()
-        found = {outcome.trial: outcome for group in groups for outcome in group}
+        attempt = partial(run_trial, curves=curves.select(curves.t > 0), seed=seed)
+        # The networks are quickest, so they come last and fill the gaps.
+        found = each("fitting", attempt, sorted(TRIALS, key=lambda t: t.model == "neural"), comm)
         outcomes, seconds = {trial: found[trial] for trial in TRIALS}, time.monotonic() - began
 
         def write() -> str:
