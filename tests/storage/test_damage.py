@@ -37,6 +37,14 @@ def test_a_flipped_bit_never_changes_a_model(old_model):
             assert storage.summary_text(tree) == expected
 
 
+def test_a_damaged_name_in_format_1_is_found_at_once(old_model):
+    nlk.load_model(old_model)
+    data = Path(old_model).read_bytes()
+    Path(old_model).write_bytes(data.replace(b'"name": "v"', b'"name": "w"'))
+    with pytest.raises(nlk.InputError, match="damaged"):
+        nlk.load_model(old_model)
+
+
 def test_every_reader_checks_the_whole_file():
     storage.save("flow.h5", "flow", {"vx": np.ones((40, 40))})
     with pytest.raises(nlk.InputError, match="checksum"):

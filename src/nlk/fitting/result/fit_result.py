@@ -276,7 +276,7 @@ def load_model(path: storage.PathLike) -> FitResult:
             for name, rival in tree.get("rivals", {}).items()
         }
         forecast = Forecast(**tree["forecast"]) if tree.get("forecast") else None
-        return FitResult(
+        result = FitResult(
             **{name: tree[name] for name in _STORED},
             parameters={name: Estimate(**fields) for name, fields in tree["parameters"].items()},
             derived={name: Estimate(**fields) for name, fields in tree.get("derived", {}).items()},
@@ -289,6 +289,9 @@ def load_model(path: storage.PathLike) -> FitResult:
             _snapshot=tree.get("snapshot", none),
             _rejected=tree.get("rejected", none),
         )
+        # Format 1 has no checksum, so a damaged name would show only at the first prediction.
+        result.predict(curves.x[:1], curves.t.max())
+    return result
 
 
 def broadcast(x: ArrayLike, t: ArrayLike) -> tuple[Array, Array, tuple[int, ...]]:
