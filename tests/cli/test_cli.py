@@ -72,7 +72,10 @@ def test_compare_over_ranks(mpiexec, table, tmp_path):
     )
     assert done.stdout.count("Best:") == 1, done.stderr
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (summary["best"], set(summary["models"])) == ("fractal", {"classical", "fractal"})
+    assert (summary["best"], set(summary["models"])) == (
+        "fractal",
+        {"classical", "classical-reaches", "fractal"},
+    )
     assert nlk.load_model(tmp_path / "classical").model == "classical"
 
 
