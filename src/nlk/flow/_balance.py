@@ -96,8 +96,7 @@ def _budget(
     here = (cells >= first) & (cells < first + excess.size)
     np.subtract.at(excess.reshape(-1), cells[here] - first, rates[here])
     if grid.ndim == 2 and (np.ndim(recharge) or recharge):
-        added = np.broadcast_to(recharge, grid.shape)[block] * grid.area(0) * grid.area(1, block)
-        excess -= added if grid.active is None else added * grid.active[block]
+        excess -= np.broadcast_to(recharge, grid.shape)[block] * grid.area(0) * grid.area(1, block)
     passing = np.abs(excess)
     for axis, velocity in enumerate(velocities):
         discharge = velocity[block.start : block.stop + (axis == 0)] * grid.area(axis, block)
@@ -107,6 +106,8 @@ def _budget(
         np.abs(discharge, out=discharge)
         passing += upper
         passing += lower
+    if grid.active is not None:
+        excess *= grid.active[block]
     passing /= 2
     return excess, passing
 

@@ -8,6 +8,8 @@ with a conductance as its weight. `groups` gives each node's number on the next 
 vouch for all shapes and indices.
 """
 
+from libc.math cimport copysignf, fabs
+
 import numpy as np
 
 cdef enum:

@@ -1,7 +1,6 @@
 """Networks of conductances, split over ranks, and how they are made coarser."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +9,20 @@ from nlk._ext import boxes
 from nlk.flow.heads.messages import swap
 from nlk.parallel import Chain
 
-T: Any = dict(  # noqa: C408
-    passes=3, beta=0.5, join=1.0, weak=0.2, theta=2.5, a=0.25, b=1.3, work=0.75, target=6, deg=2
-)
+_SETTLED = 0.8  # a node with this share of its conductance to fixed heads needs no coarse model
+
+
+@dataclass(frozen=True)
+class Coarsening:
+    """Nodes pair off, and then the pairs, up to `passes` times or until groups average `size`.
+
+    `weakest` and `softening` are those of _ext/boxes/aggregation.pxi.
+    """
+
+    passes: int
+    size: float
+    weakest: float
+    softening: float
 
 
 @dataclass(frozen=True)
@@ -56,18 +66,20 @@ class Graph:
             np.add.at(total, border.nodes, border.weights)
         return total
 
-    def coarsened(self, diagonal: Array, weakest: float) -> tuple[Array, "Graph"]:
+    def coarsened(self, diagonal: Array, how: Coarsening) -> tuple[Array, "Graph"]:
         """Each node's group, and the graph of the groups. No group spans two ranks.
 
         A node whose head relaxation settles alone, as beside a fixed head, has the group -1.
         """
-        mass = np.where(self.leak < 0.8 * diagonal, diagonal, 0)
+        mass = np.where(self.leak < _SETTLED * diagonal, diagonal, 0)
         links, leak, groups = list(self.links), self.leak, np.empty(0, np.intc)
-        for step in range(T["passes"]):
-            pairs, mass = boxes.pair(*links, mass, weakest, T["beta"], weakest * T["join"])
-            *links, leak = boxes.contract(*links, leak, pairs, len(mass))
+        for step in range(how.passes):
+            # Softening weakens the links, so less is asked of them with each pass.
+            weakest = how.weakest * (1 - how.softening / 2) ** step
+            pairs, offsets, mass = boxes.pair(*links, mass, weakest)
+            *links, leak = boxes.contract(*links, leak, pairs, offsets, len(mass), how.softening)
             groups = np.append(pairs, np.intc(-1))[groups] if step else pairs
-            if len(mass) * T["target"] < len(self):
+            if len(mass) * how.size < len(self):
                 break
 
         ours = [groups[border.nodes] for border in self.borders]

@@ -1,37 +1,45 @@
 """The preconditioner: multigrid on two-point fluxes, with cells grouped along strong links.
 
 Groups follow the conductances, so flat cells, anisotropy, barriers and inactive cells need no
-special care. One head for a whole group is a crude coarse model, so each level is cycled twice,
-with Chebyshev's weights. The result is a fixed, symmetric, positive definite map, and needs no
-global sum. As the levels shrink, they move to fewer ranks.
+special care. One head for a whole group makes a coarse model too stiff. The two finest levels,
+where the time goes, make up for that by softening the coarse links. That is an estimate, whose
+errors would multiply, so the levels below are instead cycled twice, with Chebyshev's weights.
+
+The result is a fixed, symmetric, positive definite map, and needs no global sum. As the levels
+shrink, they move to fewer ranks.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from nlk._checks import Array
 from nlk._ext import boxes
-from nlk.flow.heads.graph import Graph, T
+from nlk.flow._petsc import Map
+from nlk.flow.heads.graph import Coarsening, Graph
 from nlk.flow.heads.messages import NOTHING, pass_left, pass_right, trade
 from nlk.flow.heads.operator import Operator
 from nlk.parallel import Chain
 
-Solve = Callable[[Array, Array], object]  # from a right-hand side, into a solution
-
-DIRECT_NODES = 150  # a level of this size is inverted
+DIRECT_NODES = 100  # a level of this size is inverted
 RANK_NODES = 2000  # with fewer nodes than this each, ranks would mostly wait for messages
 
+_FINE = Coarsening(passes=3, size=6, weakest=0.2, softening=0.6)
+_COARSE = Coarsening(passes=3, size=3.5, weakest=0.2, softening=0)
+_BOOST = 1.2  # the mixed operator exceeds the two-point one least where the heads are smooth
+# Chebyshev's weights for eigenvalues from 0.25 to 1.3. They map that range to at most 1.3, and
+# keep it positive, so the same pair serves every level.
+_STEPS = 1 / (0.775 + 0.525 * np.sqrt(0.5)), 1 / (0.775 - 0.525 * np.sqrt(0.5))
 
-def multigrid(operator: Operator) -> Solve:
+
+def multigrid(operator: Operator) -> Map:
     """An approximate inverse of the operator."""
-    graph, grid = operator.two_point(), (operator.weights, operator.plane, operator.line)
+    grid = operator.weights, operator.plane, operator.line
     sweeps = partial(boxes.grid_down, *grid), partial(boxes.grid_up, *grid)
-    level = _Level(graph, *sweeps, T["weak"], T["theta"])
-    budget = graph.chain.team.total(len(graph))
-    del graph
-    level.descend(budget)
+    level = _Level(operator.two_point(), *sweeps, _FINE, _BOOST)
+    level.descend(_FINE)
     return level.cycle
 
 
@@ -39,13 +47,13 @@ class _Level:
     """Relaxation on a graph, around a correction from its groups that is multiplied by `boost`."""
 
     def __init__(
-        self, graph: Graph, down: Callable[..., None], up: Callable[..., None], weakest: float,
+        self, graph: Graph, down: Callable[..., None], up: Callable[..., None], how: Coarsening,
         boost: float = 1.0,
     ) -> None:  # fmt: skip
-        self.down, self.up, self.boost, self.weakest = down, up, boost, weakest
+        self.down, self.up, self.boost = down, up, boost
         self.chain, self.size = graph.chain, graph.chain.team.total(len(graph))
         diagonal = graph.diagonal()
-        self.groups, self.coarse = graph.coarsened(diagonal, weakest)
+        self.groups, self.coarse = graph.coarsened(diagonal, how)
         self.groups[self.groups < 0] = len(self.coarse)  # a spare node, whose correction is 0
         self.rhs, self.correction = np.zeros((2, len(self.coarse) + 1))
 
@@ -56,12 +64,9 @@ class _Level:
         np.add.at(diagonal, self.nodes, self.weights / 2)
         self.inverse = np.divide(1, diagonal, out=diagonal, where=diagonal > 0)
 
-    def descend(self, budget: float) -> None:
-        """Build the levels below."""
-        graph = self.coarse
-        del self.coarse
-        stalled = 2 * graph.chain.team.total(len(graph)) > self.size
-        self.below = _solver(graph, budget * T["work"], self.weakest, stalled)
+    def descend(self, how: Coarsening) -> None:
+        """Build the levels below. This step stands apart so that the grid's graph is freed."""
+        self.below = _solver(self.coarse, how, self.size)
 
     def cycle(self, rhs: Array, x: Array) -> None:
         self.rhs[:] = 0
@@ -85,37 +90,34 @@ class _Level:
         return theirs
 
 
-def _solver(graph: Graph, budget: float, weakest: float, stalled: bool) -> Solve:
-    """An approximate inverse of a coarse graph, that relaxes about `budget` nodes on this level."""
+def _solver(graph: Graph, how: Coarsening, finer: float) -> Map:
+    """An approximate inverse of a graph that was coarsened from `finer` nodes."""
     size, ranks = graph.chain.team.total(len(graph)), np.count_nonzero(np.diff(graph.chain.edges))
+    stalled = 2 * size > finer  # the strong links lead to other ranks, or there are none
     if ranks > 1 and (stalled or size < RANK_NODES * ranks):
         gives, merged = graph.merged()
-        below = _solver(merged, budget, weakest, False)
+        below = _solver(merged, how, max(finer, 2 * size))
         return partial(_hand_over, graph.chain) if gives else _take_over(graph, merged, below)
     if size <= DIRECT_NODES and ranks == 1:
         return partial(np.dot, _inverse(graph))
+    if stalled:
+        how = replace(how, weakest=how.weakest / 2)
     sweeps = partial(boxes.graph_down, *graph.links), partial(boxes.graph_up, *graph.links)
-    level = _Level(graph, *sweeps, weakest / 2 if stalled else weakest)
-    deg = int(min(T["deg"], max(1, budget // size)))
-    T.setdefault("log", []).append((size, len(graph.weights), deg))
-    level.descend(budget / deg)
-    if deg == 1:
+    level = _Level(graph, *sweeps, how)
+    level.descend(replace(_COARSE, weakest=how.weakest))
+    if how.softening or 3 * size > finer:  # twice would be indefinite, or cost too much
         return level.cycle
-    a, b = T["a"], T["b"]
-    steps = 1 / ((a + b) / 2 + (b - a) / 2 * np.cos(np.pi * (np.arange(deg) + 0.5) / deg))
     residual, change = np.empty((2, len(graph)))
 
     def solve(rhs: Array, x: Array) -> None:
         level.cycle(rhs, x)
-        x *= steps[0]
-        for step in steps[1:]:
-            boxes.graph_residual(*graph.links, graph.leak, rhs, x, residual)
-            if not level.alone:
-                ours = x[level.nodes]
-                np.add.at(residual, level.nodes, level.weights * (level.across(ours) - ours))
-            level.cycle(residual, change)
-            np.multiply(change, step, out=change)
-            x += change
+        x *= _STEPS[0]
+        boxes.graph_residual(*graph.links, graph.leak, rhs, x, residual)
+        if not level.alone:
+            ours = x[level.nodes]
+            np.add.at(residual, level.nodes, level.weights * (level.across(ours) - ours))
+        level.cycle(residual, change)
+        x += _STEPS[1] * change
 
     return solve
 
@@ -126,7 +128,7 @@ def _hand_over(chain: Chain, rhs: Array, x: Array) -> None:
     pass_right(chain, NOTHING, x)
 
 
-def _take_over(own: Graph, merged: Graph, below: Solve) -> Solve:
+def _take_over(own: Graph, merged: Graph, below: Map) -> Map:
     """Solve for this rank's nodes and those of the next."""
     chain, count = own.chain, len(own)
     both, solution = np.empty((2, len(merged)))
