@@ -83,28 +83,33 @@ class LapackModel:
 def two_point_flux(conductivity, size, tolerance, energy):
     """Heads by PETSc's default CG and GAMG, to a relative error in the energy norm.
 
-    It starts from a linear head, as nlk starts from a linear stream function. Returns K_eff.
+    It starts from a linear head, as nlk does, and is told the `energy` of the flow. Returns K_eff.
     """
     from petsc4py import PETSc
 
-    nx, ny = conductivity.shape
-    aspect, resistance = size[0] / nx / (size[1] / ny), 1 / conductivity
-    along = (
-        2 / aspect / (np.pad(resistance, ((1, 0), (0, 0))) + np.pad(resistance, ((0, 1), (0, 0))))
-    )
-    across = np.pad(2 * aspect / (resistance[:, :-1] + resistance[:, 1:]), ((0, 0), (1, 1)))
-    diagonal = along[:-1] + along[1:] + across[:, :-1] + across[:, 1:]
-    east, north = -along[1:-1].ravel(), -across[:, 1:].ravel()[:-1]
-    rows = sparse.diags(
-        [east, north, diagonal.ravel(), north, east], [-ny, -1, 0, 1, ny], format="csr"
-    )
+    shape = conductivity.shape[: len(size)]
+    sides, plane = np.divide(size, shape), np.prod(shape[1:])
+    components = np.broadcast_to(conductivity.reshape(*shape, -1), (*shape, len(shape)))
+    diagonal, bands = np.zeros(shape), {}
+    for axis, side in enumerate(sides):
+        half = np.moveaxis(side**2 / 2 / sides.prod() / components[..., axis], axis, 0)
+        faces = np.zeros((len(half) + 1, *half.shape[1:]))
+        faces[1:-1] = 1 / (half[:-1] + half[1:])
+        stride = int(np.prod(shape[axis + 1 :]))
+        bands[stride] = bands[-stride] = -np.moveaxis(faces[1:], 0, axis).ravel()[:-stride]
+        if axis == 0:
+            faces[[0, -1]] = 1 / half[[0, -1]]
+            inlet = faces[0].ravel()
+        diagonal += np.moveaxis(faces[:-1] + faces[1:], 0, axis)
+    bands[0] = diagonal.ravel()
+    rows = sparse.diags([bands[k] for k in sorted(bands)], sorted(bands), format="csr")
     matrix = PETSc.Mat().createAIJ(
         rows.shape, csr=(rows.indptr, rows.indices, rows.data), comm=PETSc.COMM_SELF
     )
     matrix.setOption(PETSc.Mat.Option.SPD, True)
     head, rhs = matrix.createVecs()
-    rhs.array[:ny] = along[0]
-    head.array[:] = np.repeat(1 - (np.arange(nx) + 0.5) / nx, ny)
+    rhs.array[:plane] = inlet
+    head.array[:] = np.repeat(1 - (np.arange(shape[0]) + 0.5) / shape[0], plane)
     ksp = PETSc.KSP().create(PETSc.COMM_SELF)
     ksp.setOperators(matrix)
     ksp.setType("cg")
@@ -114,7 +119,7 @@ def two_point_flux(conductivity, size, tolerance, energy):
     ksp.setTolerances(rtol=0, atol=tolerance * np.sqrt(energy))
     ksp.solve(rhs, head)
     assert ksp.getConvergedReason() > 0
-    effective = along[0] @ (1 - head.array[:ny]) * size[0] / size[1]
+    effective = inlet @ (1 - head.array[:plane]) * size[0] / np.prod(size[1:])
     for item in (ksp, matrix, head, rhs):
         item.destroy()
     return effective

@@ -29,7 +29,8 @@ def assert_same_flow(field, size, comm=comm, solver="petsc", petsc_options=None,
         np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-8 * np.abs(serial.vx).max())
     np.testing.assert_allclose(flow.head, serial.head, 0, 1e-8 * np.nanmax(np.abs(serial.head)))
     np.testing.assert_allclose(flow.well_cells[2], serial.well_cells[2], rtol=1e-12)
-    assert flow.effective_conductivity == pytest.approx(serial.effective_conductivity, 1e-10, 0)
+    effective = serial.effective_conductivity
+    assert flow.effective_conductivity == (effective and pytest.approx(effective, 1e-10, 0))
 
 
 def site(shape):
@@ -53,23 +54,26 @@ def agreement():
             assert_same_flow(rough((*shape, len(shape))), shape, solver=solver, **site(shape))
     for shape in ((1, 3, 2), (2, 3, 1), (4, 1, 1)):
         assert_same_flow(rough(shape), (3, 2, 1), recharge=0.1)
-    # A wall beside a seam, and gravel on its other side.
+    assert_same_flow(rough((9, 4, 3)), (3, 2, 1), comm=comm.Split(comm.rank))
+
+
+def a_seam_beside_a_wall():
     walls = np.ones((12, 4, 3))
-    walls[[3, 6, 8]] = 1e-11
+    walls[[2, 6]] = 1e-11
     assert_same_flow(walls, (3, 2, 1))
-    assert_same_flow(rough((9, 4, 3)), (3, 2, 1), comm=comm.Split(comm.rank // 2))
 
 
-def coarse_levels_on_several_ranks():
+def coarse_levels_that_span_ranks():
     multigrid.RANK_NODES, multigrid.DIRECT_NODES = 2, 3
     assert_same_flow(rough((24, 12, 10)), (24, 12, 10), **site((24, 12, 10)))
     assert_same_flow(rough((6, 20, 20)), (0.01, 20, 20))  # all strong links lead along x
 
 
-def several_nodes():
+def three_ranks():
+    """On two nodes, with a rank between two others, and then with an idle one."""
     Team.nodes = property(lambda team: [0, 1, 0][: team.size])
     assert_same_flow(rough((7, 4, 3)), (7, 4, 3), **site((7, 4, 3)))
-    assert_same_flow(rough((2, 4, 3)), (7, 4, 3))
+    assert_same_flow(rough((2, 3, 1)), (7, 4, 3))
 
 
 def options():

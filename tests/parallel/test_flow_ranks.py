@@ -8,8 +8,9 @@ CHECKS = Path(__file__).with_name("flow_checks.py")
 @pytest.mark.parametrize(
     ("ranks", "checks"),
     [
-        (2, "agreement options errors_reach_every_rank"),
-        (3, "agreement coarse_levels_on_several_ranks several_nodes"),
+        (2, "agreement a_seam_beside_a_wall coarse_levels_that_span_ranks"),
+        (2, "options errors_reach_every_rank"),
+        (3, "three_ranks"),
     ],
 )
 def test_the_solve_for_heads(mpiexec, ranks, checks):

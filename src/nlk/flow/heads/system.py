@@ -121,7 +121,9 @@ class System:
             source += inflow * area
         elif inflow.any():
             self.inflow = inflow
-            source -= np.diff(self.operator.echo(grid.top(columns), -inflow * area))
+            source -= np.diff(self.operator.echo(grid.top(columns), -inflow * area)) * (
+                self.ends > 0
+            )
         self.source /= self.head_unit * self.conductance
 
     def _check_regions(self) -> None:
