@@ -46,11 +46,6 @@ def integrate(flow, start, times):
     return solve_ivp(velocity, (0, times[-1]), start, t_eval=times, rtol=1e-11, atol=1e-12).y.T
 
 
-@pytest.fixture(params=["512", "256", "128"])
-def _instructions(request, monkeypatch):
-    monkeypatch.setenv("NLK_VECTOR_BITS", request.param)
-
-
 @pytest.mark.usefixtures("_instructions")
 @pytest.mark.parametrize("kind", ["forward", "reversed", "porous", "divergent"])
 def test_tracks_match_an_ode_integrator(kind):
@@ -58,7 +53,8 @@ def test_tracks_match_an_ode_integrator(kind):
     porosity = rng.uniform(0.5, 1, (24, 12)) if kind == "porous" else 0.8
     flow = rough_flow(head=-1.0 if kind == "reversed" else 1.0, porosity=porosity)
     if kind == "divergent":
-        flow = nlk.Flow(flow.vx * rng.uniform(0.7, 1.3, flow.vx.shape), flow.vy, flow.size)
+        vx = flow.vx * rng.uniform(0.7, 1.3, flow.vx.shape)
+        flow = nlk.Flow(vx, flow.vy, flow.size, check_balance=False)
     start, times = rng.uniform((1.4, 0), (1.6, 1), (4, 2)), np.linspace(0, 0.9, 4)
     paths = nlk.track(flow, start, times)
     for k, point in enumerate(start):
@@ -88,7 +84,7 @@ def test_any_field_ends_properly(seed, diffusion, tiles):
         flow = curl(rng.choice(speeds, (nx + 1, ny + 1)))
         vx, vy = flow.vx, flow.vy
     vx[-1] = vx[0]
-    flow = nlk.Flow(vx, vy, (nx, ny), tiles=tiles)
+    flow = nlk.Flow(vx, vy, (nx, ny), tiles=tiles, check_balance=False)
     start = rng.integers(0, [2 * nx * tiles + 1, 2 * ny + 1], (80, 2)) / 2
     times = np.array([0.0, 0.5, 0.5, 30.0])
     try:
@@ -140,7 +136,7 @@ def test_the_faintest_outflow_takes_a_particle_off_the_edge_at_once():
 
 def test_no_flow_saddles_sinks_and_vortex_centres_are_stagnant():
     saddle = nlk.Flow([[1.0], [-1.0]], [[-1.0, 1.0]], (1, 1))
-    sink = nlk.Flow([[1.0], [-1.0]], [[1.0, -1.0]], (1, 1))
+    sink = nlk.Flow([[1.0], [-1.0]], [[1.0, -1.0]], (1, 1), check_balance=False)
     for flow, start, end in [
         (uniform_flow(0.0), [2.5, 1.0], [2.5, 1.0]),
         (saddle, [0.5, 0.5], [0.5, 0.5]),

@@ -15,7 +15,7 @@ from nlk.parallel import fingerprint
 from nlk.reading import read_array
 from nlk.simulation._schema import read_settings
 from nlk.transport import Injection
-from nlk.transport._kernel import check_seed, check_stations, check_time_step, check_times
+from nlk.transport._arguments import check_seed, check_stations, check_time_step, check_times
 from nlk.transport._plume import check_window
 
 

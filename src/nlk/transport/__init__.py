@@ -1,10 +1,10 @@
 """Particle transport: injection, tracking, and upscaling to curves."""
 
 from nlk.transport._injection import Injection
-from nlk.transport._kernel import Status
 from nlk.transport._paths import Paths, pathlines, track
-from nlk.transport._plume import Plume
+from nlk.transport._plume import Plume, arrival_curve
 from nlk.transport._release import release
+from nlk.transport._status import Status
 from nlk.transport._steps import CellKind, Step, SteppedFlow
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "Status",
     "Step",
     "SteppedFlow",
+    "arrival_curve",
     "pathlines",
     "release",
     "track",

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from nlk._checks import Array, whole
+from nlk._checks import Array, as_floats, positive, whole
 from nlk.curves import Curves, Setting, cell_index
 from nlk.errors import InputError
-from nlk.transport._kernel import Status, check_stations
+from nlk.transport._arguments import check_stations, check_times
+from nlk.transport._status import Status
 
 _QUANTA = 2**31  # the tracker sums x in these parts of the domain's length
 
@@ -27,10 +28,12 @@ class Plume:
         Shape (len(times), cells): particles in each coarse cell.
     zones, moments
         Whole-number tallies, from which `beyond`, `mean` and `msd` follow.
-    start, final, exit_time, status, arrivals
+    start, final, exit_time, status, arrivals, end_cell, boundary
         A row for each particle, as in `Paths`.
     homogenised_velocity
-        That of the flow, in the direction of tracking.
+        That of the flow, in the direction of tracking, over the retardation.
+    wells
+        A row (x, y, rate) for each of the flow's wells.
     """
 
     times: Array
@@ -46,6 +49,17 @@ class Plume:
     status: Any
     arrivals: Array
     homogenised_velocity: float
+    end_cell: Any = None
+    boundary: Any = None
+    wells: Any = None
+
+    def __post_init__(self) -> None:
+        """Format 1 stored none of the last three."""
+        for name in ("end_cell", "boundary"):
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, np.full(len(self.start), -1))
+        if self.wells is None:
+            object.__setattr__(self, "wells", np.empty((0, 3)))
 
     @property
     def particles(self) -> int:
@@ -118,7 +132,7 @@ class Plume:
         return self._curves(places, self.density(window)[:, cells], window, "resident")
 
     def beyond(self) -> Any:
-        """Shape (len(times), len(planes)): particles at larger x, those that have left included."""
+        """Shape (len(times), len(planes)): particles at larger x, including those that ended."""
         gone = self.status >= Status.LEFT_WEST
         zone = np.searchsorted(self.planes, self.final[gone, 0], side="right")
         zone[self.status[gone] == Status.LEFT_WEST] = 0
@@ -133,11 +147,22 @@ class Plume:
             raise InputError("flux curves need at least one plane, and two or more distinct times")
         if self.velocity == 0:
             raise InputError("flux concentration is undefined without a mean flow along x")
-        index = np.arange(len(self.times))
-        before, after = np.maximum(index - 1, 0), np.minimum(index + 1, index[-1])
-        share = self.beyond() / self.particles
-        rate = (share[after] - share[before]) / (self.times[after] - self.times[before])[:, None]
+        rate = _rate(self.beyond() / self.particles, self.times)
         return self._curves(self.planes, rate * self.cell / self.velocity, 1, "flux")
+
+    def well_curve(self, index: int) -> Curves:
+        """The concentration in the water of a well, after the release of a unit mass.
+
+        Its x is the distance in plan from the middle of the release to the well.
+        """
+        if whole("the index of a well", index, 0) >= len(self.wells):
+            raise InputError(f"there is no well {index}: the flow has {len(self.wells)}")
+        x, y, rate = self.wells[index]
+        if not rate:
+            raise InputError(f"well {index} has no rate, so it takes no solute")
+        distance = np.hypot(*(self.start[:, :2].mean(axis=0) - (x, y)))
+        taken = self.exit_time[self.boundary == index]
+        return arrival_curve(taken, self.times, distance, self.particles, abs(rate))
 
     def _curves(self, places: Array, values: Array, window: int, concentration: str) -> Curves:
         origin = float(self.start[:, 0].mean())
@@ -146,6 +171,38 @@ class Plume:
         )
         x, t = np.meshgrid(places, self.times, indexing="ij")
         return Curves(x.ravel(), t.ravel(), values.T.ravel(), setting=setting)
+
+
+def arrival_curve(
+    travel_times: Any, times: Any, distance: float, particles: int, discharge: float = 1.0
+) -> Curves:
+    """The flux concentration where some particles arrive, after the release of a unit mass.
+
+    Parameters
+    ----------
+    travel_times
+        Of those that arrive, out of all `particles`. NaN is no arrival.
+    times
+        Of the samples. Each counts the arrivals between its two neighbours.
+    distance
+        The curve's x.
+    discharge
+        The volume of water in unit time that the arrivals are mixed into.
+    """
+    times = check_times(times)
+    if len(times) < 2 or not np.diff(times).all():
+        raise InputError("a curve of arrivals needs two or more distinct times")
+    arrived = np.searchsorted(np.sort(as_floats("travel_times", travel_times)), times, "right")
+    rate = _rate(arrived[:, None] / whole("particles", particles), times)[:, 0]
+    values = rate / positive("discharge", discharge)
+    return Curves(np.full(len(times), distance), times, values, concentration="flux")
+
+
+def _rate(shares: Array, times: Array) -> Array:
+    """Central differences down the rows, and one-sided ones at the ends."""
+    index = np.arange(len(times))
+    before, after = np.maximum(index - 1, 0), np.minimum(index + 1, index[-1])
+    return (shares[after] - shares[before]) / (times[after] - times[before])[:, None]
 
 
 def count_cells(cell: float, length: float) -> int:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from nlk._checks import Array, as_floats, finite_array
+from nlk._checks import Array, as_floats, finite, finite_array
 from nlk.errors import InputError
 
 
@@ -44,6 +44,8 @@ class Step:
         Whether nothing goes into or out of storage. A steady first or last step lasts for ever.
     height
         The height above `bottom` over which positions are read and reported, if not `thickness`.
+    top
+        Each cell's highest elevation. A start between it and the water table is put on the latter.
     """
 
     discharge: tuple[Array, Array, Array]
@@ -54,6 +56,7 @@ class Step:
     sources: Array
     steady: bool = True
     height: Array | None = None
+    top: Array | None = None
 
     def __post_init__(self) -> None:
         kind = np.ascontiguousarray(self.kind, np.uint8)
@@ -64,7 +67,7 @@ class Step:
             _shaped("discharge", faces, np.add(kind.shape, np.arange(3) == axis))
             for axis, faces in zip(range(3), self.discharge, strict=True)
         )
-        for name in ("bottom", "thickness", "sinks", "sources", "height"):
+        for name in ("bottom", "thickness", "sinks", "sources", "height", "top"):
             if getattr(self, name) is not None:
                 checked[name] = _shaped(name, getattr(self, name), kind.shape)
         if ((checked["thickness"] <= 0) & (kind == CellKind.ACTIVE)).any():
@@ -112,6 +115,25 @@ class SteppedFlow(ABC):
     def boundaries(self, index: int, cells: Array, status: Array, backward: bool) -> Array:
         """For particles that ended in the step just read, the boundary that took each, or -1."""
         return np.full(len(cells), -1)
+
+
+def check_start_time(flow: SteppedFlow, time: Any, backward: bool) -> float:
+    """Return the model's time at which tracking starts."""
+    first, last = float(flow.step_times[0]), float(flow.step_times[-1])
+    time = (last if backward else first) if time is None else finite("start_time", time)
+    slack = 1e-6 * (last - first)  # a model may keep its times in single precision
+    if not first - slack <= time <= last + slack:
+        raise InputError(f"start_time is {time:g}, but the model runs from {first:g} to {last:g}")
+    return min(max(time, first), last)
+
+
+def steps_from(flow: SteppedFlow, time: float, backward: bool) -> list[tuple[int, float]]:
+    """The steps from a time onwards, each with the tracking time at which it ends."""
+    times = flow.step_times
+    first = int(np.searchsorted(times[1:-1], time, "left" if backward else "right"))
+    if backward:
+        return [(index, float(time - times[index])) for index in range(first, -1, -1)]
+    return [(index, float(times[index + 1] - time)) for index in range(first, len(times) - 1)]
 
 
 def _shaped(name: str, values: Any, shape: Any) -> Array:

@@ -5,6 +5,7 @@
 
 #include <math.h>
 
+#include "grid.h"
 #include "simd.h"
 
 #define NLK_LANES 64
@@ -92,6 +93,13 @@ NLK_INLINE uint64_t nlk_moves(const double *x, ptrdiff_t n, double to_bins, int 
 static uint64_t nlk_sweep(nlk_lanes *lanes, int count, int width) {
     uint64_t stopped = NLK_PICK_WIDTH(sweep, width)(lanes, count);
     return count == 64 ? stopped : stopped & ((UINT64_C(1) << count) - 1);
+}
+
+/* Take a pass with the first `count` lanes, and fetch the cells of another batch meanwhile.
+ * Returns a bit for each lane that needs seeing to. */
+static uint64_t nlk_run_pass(const nlk_medium *medium, nlk_batch *batch, const nlk_batch *other,
+                             nlk_pass *pass, int count, int width) {
+    return NLK_PICK_WIDTH(pass, width)(medium, batch, other, pass, count);
 }
 
 #endif

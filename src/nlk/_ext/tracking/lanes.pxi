@@ -1,4 +1,5 @@
-# Plain crossings go many at a time; a particle steps out of its lane for anything else.
+# The planar tracker. Plain crossings go many at a time; a particle steps out of its lane for
+# anything else.
 #
 # Left alone, fast particles would run ahead of slow ones, and each would fetch its cells from
 # memory. So at a fence, every SLAB columns, a particle goes to the back of a waiting line, and a
@@ -77,9 +78,9 @@ cdef bint board(Run* run, Convoy* c, int k) noexcept nogil:
     cdef double offset, first, last
     while healthy(run) and (not p.done or call_next(run, c, rider)):
         offset = p.tile * run.field.nx
-        first = max(floor(run.planes[p.below]) + 1 - offset, 0.0)
-        last = min(ceil(run.planes[p.above]) - 2 - offset, run.field.nx - 1.0)
-        if p.idle or p.next_time == run.options.n_times or not first <= p.i <= last:
+        first = max(floor(run.planes[p.record.below]) + 1 - offset, 0.0)
+        last = min(ceil(run.planes[p.record.above]) - 2 - offset, run.field.nx - 1.0)
+        if p.idle or next_output(run, p) == INFINITY or not first <= p.i <= last:
             advance_tracing(run, p, &rider.trail, &c.passage)
             continue
         set_fences(run, rider)
@@ -87,7 +88,7 @@ cdef bint board(Run* run, Convoy* c, int k) noexcept nogil:
         lanes.x[k], lanes.y[k], lanes.t[k], lanes.i[k], lanes.j[k] = p.x, p.y, p.t, p.i, p.j
         lanes.first[k] = max(first, <double>rider.west_fence)
         lanes.last[k] = min(last, <double>rider.east_fence)
-        lanes.deadline[k] = run.options.times[p.next_time]
+        lanes.deadline[k] = next_output(run, p)
         lanes.west[k] = p.i * run.field.ny + p.j
         lanes.south[k] = lanes.west[k] + p.i
         return True
@@ -117,7 +118,7 @@ cdef void attend(Run* run, Convoy* c, int k) noexcept nogil:
     if c.lanes.deadline[k] <= c.lanes.until[k] < run.end:
         begin_leg(run, p, &leg)
         record_until(run, p, &leg, c.lanes.until[k])
-        c.lanes.deadline[k] = run.options.times[p.next_time]
+        c.lanes.deadline[k] = next_output(run, p)
         return
     if p.i == rider.west_fence or p.i == rider.east_fence:
         back_of_line(c)[0] = p[0]

@@ -9,7 +9,6 @@ TARGET static uint64_t OWN(sweep)(nlk_lanes *restrict lanes, int count) {
     const double *vx = lanes->vx, *vy = lanes->vy, *east = vx + lanes->ny;
     const double ny = (double)lanes->ny, sx = lanes->to_cells_x, sy = lanes->to_cells_y;
     const REAL zero = {0}, one = zero + 1;
-    const uint64_t mantissa = (UINT64_C(1) << 52) - 1;
     /* Short loops that pass their results through these arrays keep several vectors in flight. */
     struct {
         double start[NLK_LANES], end[NLK_LANES], gap[NLK_LANES], side[NLK_LANES];
@@ -47,12 +46,10 @@ TARGET static uint64_t OWN(sweep)(nlk_lanes *restrict lanes, int count) {
         /* log(end / start) = octaves log 2 + 2 atanh(s), with |s| <= 1/5. */
         for (int k = begin; k < stop; k += WIDTH) {
             REAL start = AT(w.start), end = AT(w.end), gap = AT(w.gap);
-            BITS shift = ((BITS)end - (BITS)start + (UINT64_C(1) << 51)) & ~mantissa;
-            REAL near = (REAL)((BITS)start + shift);
-            BITS biased = (shift + (UINT64_C(1) << 63)) >> 52 | UINT64_C(0x4330000000000000);
+            REAL octaves, near = OWN(nearest_octave)(start, end, &octaves);
             /* The nudge turns 0 / 0 into its limit, where the two velocities are equal. */
             REAL nudge = 1e-40 * end, product = start * end;
-            AT(w.octaves) = (REAL)biased - (0x1p52 + 2048);
+            AT(w.octaves) = octaves;
             AT(w.s) = ((end - near) + nudge) / (end + near);
             AT(w.scale) = gap / ((end - start) + nudge);
             AT(w.side) *= gap / end;
@@ -60,14 +57,7 @@ TARGET static uint64_t OWN(sweep)(nlk_lanes *restrict lanes, int count) {
                                   LESS(SPLAT(1e-12), ABS(gap));
         }
         for (int k = begin; k < stop; k += WIDTH) {
-            /* A Chebyshev fit to 2 atanh(s) / s in s^2, good to 1e-16. */
-            REAL s = AT(w.s), z = s * s, z2 = z * z, z4 = z2 * z2;
-            REAL low = (0.6666666666666666 + 0.4000000000000794 * z) +
-                       z2 * (0.28571428567275936 + 0.2222222304835159 * z);
-            REAL high = (0.18181737626302938 + 0.15388867805613718 * z) +
-                       z2 * (0.13209708242059462 + 0.13609030262858499 * z);
-            REAL time = (AT(w.octaves) * 0.6931471805599453 + s * (2 + z * (low + z4 * high))) *
-                        AT(w.scale);
+            REAL time = OWN(logarithm)(AT(w.octaves), AT(w.s)) * AT(w.scale);
             if (lanes->porosity) time *= GATHER(lanes->porosity, lanes->west + k);
             AT(lanes->until) = PICK(w.plain[k / WIDTH], AT(lanes->t) + time, -one);
         }
@@ -89,8 +79,8 @@ TARGET static uint64_t OWN(sweep)(nlk_lanes *restrict lanes, int count) {
             AT(lanes->i) = i += KEEP(go, di);
             AT(lanes->j) = j += KEEP(go, dj);
             REAL offset = i * ny + (j + 0x1p52); /* a whole number, in the low bits */
-            BITS_AT(lanes->west) = (BITS)offset & mantissa;
-            BITS_AT(lanes->south) = (BITS)(offset + i) & mantissa;
+            BITS_AT(lanes->west) = (BITS)offset & NLK_MANTISSA;
+            BITS_AT(lanes->south) = (BITS)(offset + i) & NLK_MANTISSA;
             moved |= SIGNS(go) << k;
         }
         for (int k = begin; k < stop; k++) {

@@ -98,9 +98,9 @@ cdef void record_replayed(
     cdef const double* times
     cdef int count
     memset(x, 0, sizeof(x))
-    while p.next_time < run.options.n_times and run.options.times[p.next_time] < until:
-        times = run.options.times + p.next_time
-        count = min(run.options.n_times - p.next_time, <Py_ssize_t>NLK_TIMES)
+    while next_output(run, p) < until:
+        times = run.options.times + p.record.next_time
+        count = min(run.options.n_times - p.record.next_time, <Py_ssize_t>NLK_TIMES)
         while times[count - 1] >= until:
             count -= 1
         nlk_replay(passage, times, count, x, y if run.output.positions else NULL, run.width)
@@ -117,11 +117,11 @@ cdef void replay(Run* run, Particle* p, const Trail* trail, nlk_passage* passage
     lay_out(run, trail, passage)
     passage.begin, passage.duration = p.t, p.t - trail.vertices[0].t
     passage.origin, passage.stride = tile * run.field.nx, direction * run.field.nx
-    nlk_index(passage, run.options.n_times - p.next_time)
+    nlk_index(passage, run.options.n_times - p.record.next_time)
     cdef Stop last = last_stop(run, p, passage), first = Stop(0, 0), stop
     cdef double plane, time
     while not (p.done or earlier(last, first)):
-        plane = run.planes[p.above if direction > 0 else p.below]
+        plane = run.planes[p.record.above if direction > 0 else p.record.below]
         stop = plane_stop(passage, plane, first) if isfinite(plane) else last
         if earlier(last, stop):
             stop = last

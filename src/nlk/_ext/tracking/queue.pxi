@@ -12,8 +12,10 @@ ctypedef struct Queue:
     int64_t taken, size, threads
 
 
-cdef inline bint take(Run* run, Queue* queue, Particle* p) noexcept nogil:
-    """Helpings start large, so that neighbours share a cache, and shrink, so that threads end
+cdef inline Py_ssize_t next_row(Run* run, Queue* queue) noexcept nogil:
+    """The next particle, or -1.
+
+    Helpings start large, so that neighbours share a cache, and shrink, so that threads end
     together.
     """
     cdef int64_t helping
@@ -24,10 +26,9 @@ cdef inline bint take(Run* run, Queue* queue, Particle* p) noexcept nogil:
         run.stop = run.next + helping
     cdef int64_t k = run.next
     if k >= queue.size:
-        return False
+        return -1
     run.next += 1
-    release(run, p, queue.start, queue.order[k] if queue.order else k)
-    return True
+    return queue.order[k] if queue.order else k
 
 
 cdef inline bint healthy(Run* run) noexcept nogil:

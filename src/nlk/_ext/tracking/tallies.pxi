@@ -23,15 +23,15 @@ cdef void changes_to_counts(const Run* run) noexcept nogil:
         counts[k] += counts[k - size]
 
 
-cdef inline void leave_bin(Run* run, const Particle* p, Py_ssize_t time) noexcept nogil:
-    if p.bin >= 0 and time < run.options.n_times:
-        run.output.counts[time * run.output.n_bins + p.bin] -= 1
+cdef inline void leave_bin(Run* run, const Record* r, Py_ssize_t time) noexcept nogil:
+    if r.bin >= 0 and time < run.options.n_times:
+        run.output.counts[time * run.output.n_bins + r.bin] -= 1
 
 
-cdef inline void count_bins(Run* run, Particle* p, const double* x, Py_ssize_t n) noexcept nogil:
+cdef inline void count_bins(Run* run, Record* r, const double* x, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t size = run.output.n_bins, k, here
     cdef double scale = run.to_bins, last = size - 1.0
-    cdef int64_t* row = run.output.counts + p.next_time * size
+    cdef int64_t* row = run.output.counts + r.next_time * size
     cdef uint64_t due = ~(<uint64_t>0) >> (64 - n)
     if run.by_changes:
         due = nlk_moves(x, n, scale, run.width)
@@ -39,17 +39,17 @@ cdef inline void count_bins(Run* run, Particle* p, const double* x, Py_ssize_t n
         k = __builtin_ctzll(due)
         due &= due - 1
         here = <Py_ssize_t>min(x[k] * scale, last)
-        if here != p.bin:
+        if here != r.bin:
             row[k * size + here] += 1
             if run.by_changes:
-                leave_bin(run, p, p.next_time + k)
-                p.bin = here
+                leave_bin(run, r, r.next_time + k)
+                r.bin = here
 
 
-cdef inline void count_zones(Run* run, Particle* p, const double* x, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t size = run.options.n_planes + 1, zone = p.zone, k
+cdef inline void count_zones(Run* run, Record* r, const double* x, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t size = run.options.n_planes + 1, zone = r.zone, k
     cdef const double* planes = run.planes
-    cdef int64_t* row = run.output.zones + p.next_time * size
+    cdef int64_t* row = run.output.zones + r.next_time * size
     if size == 1:
         for k in range(n):
             row[k] += 1
@@ -60,25 +60,18 @@ cdef inline void count_zones(Run* run, Particle* p, const double* x, Py_ssize_t 
         while x[k] < planes[zone]:
             zone -= 1
         row[k * size + zone] += 1
-    p.zone = zone
+    r.zone = zone
 
 
-cdef inline void enter(
-    Run* run, Particle* p, const double* x, const double* y, Py_ssize_t n,
+cdef inline void tally(
+    Run* run, Record* r, const double* columns, const double* x, Py_ssize_t n,
 ) noexcept nogil:
-    """Enter the places, in cells, at the next n output times: one, or a replay's."""
-    cdef double* position
-    cdef Py_ssize_t k
-    if run.output.positions:
-        for k in range(n):
-            position = run.output.positions + 2 * ((p.next_time + k) * run.n + p.row)
-            position[0], position[1] = x[k] * run.field.dx, y[k] * run.field.dy
+    """Count the places at the next n output times. x is in the units of `to_bins`."""
     if run.output.counts:
-        count_bins(run, p, x, n)
+        count_bins(run, r, x, n)
     if run.output.zones:
-        count_zones(run, p, x, n)
+        count_zones(run, r, columns, n)
     if run.output.moments:
-        nlk_add_moments(run.output.moments + 4 * p.next_time, x, n, run.to_quanta, run.width)
-    p.next_time += n
-    p.crossings = 0
+        nlk_add_moments(run.output.moments + 4 * r.next_time, x, n, run.to_quanta, run.width)
+    r.next_time += n
     run.work += n

@@ -1,5 +1,9 @@
 # The entry point from Python: OpenMP threads that stop together on an error or on Ctrl-C.
 
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
+
+TRACER_BYTES = sizeof(Tracer)
+
 ctypedef struct Crew:
     int64_t working, failures
     void* raised  # a list for what a signal handler raises
@@ -16,19 +20,16 @@ cdef bint signal_or_crew_stopped(void* context) noexcept nogil:
     return crew_stopped(crew)
 
 
-cdef int serve(
-    const Field* field, TrackOptions options, TrackOutput output, Queue* queue, Crew* crew,
-    Py_ssize_t thread, int width,
-) noexcept nogil:
+cdef int serve(Job job, Queue* queue, Crew* crew, Py_ssize_t thread) noexcept nogil:
     """One thread's part, with tallies of its own. Thread 0, the caller's, also watches signals."""
-    options.context = crew
-    options.interrupted = signal_or_crew_stopped if thread == 0 else crew_stopped
-    if output.counts:
-        output.counts += thread * options.n_times * output.n_bins
-        output.zones += thread * options.n_times * (options.n_planes + 1)
-        output.moments += thread * options.n_times * 4
+    job.options.context = crew
+    job.options.interrupted = signal_or_crew_stopped if thread == 0 else crew_stopped
+    if job.output.counts:
+        job.output.counts += thread * job.options.n_times * job.output.n_bins
+        job.output.zones += thread * job.options.n_times * (job.options.n_planes + 1)
+        job.output.moments += thread * job.options.n_times * 4
     __sync_fetch_and_add(&crew.working, 1)
-    cdef int status = work_through(field, &options, &output, queue, width)
+    cdef int status = work_through(&job, queue)
     __sync_fetch_and_add(&crew.failures, status != TRACK_OK)
     __sync_fetch_and_add(&crew.working, -1)
     while thread == 0 and __sync_fetch_and_add(&crew.working, 0):
@@ -37,60 +38,130 @@ cdef int serve(
     return status
 
 
+cdef void* elements(array, Py_ssize_t count, Py_ssize_t size) except? NULL:
+    """The data of a contiguous array, of a type with this size that the caller vouches for."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
+    cdef void* data = view.buf
+    cdef bint fits = view.itemsize == size and view.len == count * size
+    PyBuffer_Release(&view)
+    if not fits:
+        raise ValueError(f"expected an array of {count} elements of {size} bytes")
+    return data
+
+
+cdef void* optional(array, Py_ssize_t count, Py_ssize_t size=8) except? NULL:
+    return NULL if array is None else elements(array, count, size)
+
+
+cdef int read_grid(TrackGrid* g, source) except -1:
+    cdef Py_ssize_t axis, cells = 1
+    memset(g, 0, sizeof(TrackGrid))
+    for axis in range(len(source.shape)):
+        g.shape[axis] = source.shape[axis]
+        cells *= g.shape[axis]
+    for axis in range(len(source.edges)):
+        g.edges[axis] = <double*>elements(source.edges[axis], g.shape[axis] + 1, 8)
+    for axis in range(dimensions(g)):
+        g.flux[axis] = <double*>elements(source.flux[axis], cells + cells // g.shape[axis], 8)
+    if isinstance(source.porosity, float):
+        g.uniform_porosity = source.porosity
+    else:
+        g.porosity = <double*>elements(source.porosity, cells, 8)
+    if isinstance(source.retardation, float):
+        g.uniform_retardation = source.retardation
+    else:
+        g.retardation = <double*>elements(source.retardation, cells, 8)
+    g.tiles, g.marks = source.tiles, <uint8_t*>optional(source.marks, cells, 1)
+    g.sinks, g.top = <double*>optional(source.sinks, cells), <double*>optional(source.top, cells)
+    g.bottom = <double*>optional(source.bottom, cells)
+    g.thickness = <double*>optional(source.thickness, cells)
+    g.height = <double*>optional(source.height, cells)
+    return 0
+
+
+cdef int read_options(Job* job, source) except -1:
+    cdef TrackOptions* o = &job.options
+    o.n_times, o.n_planes = len(source.times), len(source.distinct_planes)
+    o.times = <double*>elements(source.times, o.n_times, 8)
+    o.planes = <double*>elements(source.distinct_planes, o.n_planes, 8)
+    o.diffusion, o.time_step = source.diffusion, source.time_step
+    o.seed, o.backward = source.seed, source.backward
+    job.more.dispersivity[0], job.more.dispersivity[1], job.more.dispersivity[2] = (
+        source.dispersivity
+    )
+    return 0
+
+
+cdef int read_outputs(Job* job, source, Py_ssize_t dims, Py_ssize_t threads) except -1:
+    cdef TrackOutput* out = &job.output
+    cdef Py_ssize_t n = job.n, times = job.options.n_times, planes = job.options.n_planes
+    out.final = <double*>elements(source.final, n * dims, 8)
+    out.exit_time = <double*>elements(source.exit_time, n, 8)
+    out.fate = <int8_t*>elements(source.status, n, 1)
+    out.arrivals = <double*>elements(source.arrivals, n * planes, 8)
+    out.positions = <double*>optional(source.positions, times * n * dims)
+    out.path_length = <int64_t*>optional(source.path_length, n)
+    job.end_cell = <int64_t*>elements(source.end_cell, n, 8)
+    if source.path is not None:
+        job.path_start = <int64_t*>elements(source.path_start, n + 1, 8)
+        out.path = <double*>elements(source.path, job.path_start[n] * (dims + 1), 8)
+    if source.tallies is not None:
+        counts, zones, moments = source.tallies
+        out.n_bins, out.bin_width = counts.shape[2], source.bin_width
+        out.counts = <int64_t*>elements(counts, threads * times * out.n_bins, 8)
+        out.zones = <int64_t*>elements(zones, threads * times * (planes + 1), 8)
+        out.moments = <int64_t*>elements(moments, threads * times * 4, 8)
+    return 0
+
+
 def track(
-    const double[:, ::1] vx, const double[:, ::1] vy, const double[:, ::1] porosity,
-    double uniform_porosity, double dx, double dy, Py_ssize_t tiles,
-    const double[:, ::1] start, const int64_t[::1] order, const double[::1] times,
-    const double[::1] planes, double diffusion, double time_step, uint64_t seed, int64_t first_id,
-    bint backward, int width, int[::1] statuses, double[:, ::1] final, double[::1] exit_time,
-    int8_t[::1] fate, double[:, ::1] arrivals, double[:, :, ::1] positions=None,
-    double[:, :, ::1] path=None, int64_t[::1] path_length=None, double bin_width=0,
-    int64_t[:, :, ::1] counts=None, int64_t[:, :, ::1] zones=None, int64_t[:, :, ::1] moments=None,
+    field, options, outputs, start, order, release_times, saved, int64_t first_id, bint planar,
+    int width,
 ):
-    """Track on one thread for each entry of `statuses`. The caller vouches for all shapes."""
-    cdef Field field
-    cdef TrackOptions options
-    cdef TrackOutput output
-    cdef Queue queue
+    """Track the rows of `start` that `order` lists, and return each thread's status.
+
+    The first three are nlk.transport's Field, Tracker and Outputs.
+    """
+    cdef Job job
+    cdef TrackGrid g
+    cdef Field even
     cdef Crew crew
-    cdef int threads = statuses.shape[0]
+    cdef int threads = options.threads
     cdef list raised = []
-    memset(&options, 0, sizeof(options))
-    memset(&output, 0, sizeof(output))
-
-    field.vx, field.vy = &vx[0, 0], &vy[0, 0]
-    field.porosity = NULL if porosity is None else &porosity[0, 0]
-    field.uniform_porosity, field.dx, field.dy = uniform_porosity, dx, dy
-    field.nx, field.ny, field.tiles = vy.shape[0], vx.shape[1], tiles
-    options.times, options.n_times = &times[0], times.shape[0]
-    options.diffusion, options.time_step = diffusion, time_step
-    options.seed, options.first_id = seed, first_id
-    options.backward = backward
-    output.final, output.exit_time, output.fate = &final[0, 0], &exit_time[0], &fate[0]
-    if planes.shape[0]:
-        options.planes, options.n_planes = &planes[0], planes.shape[0]
-        output.arrivals = &arrivals[0, 0]
-    if positions is not None:
-        output.positions = &positions[0, 0, 0]
-    if path is not None:
-        output.path, output.path_capacity = &path[0, 0, 0], path.shape[1]
-        output.path_length = &path_length[0]
-    if counts is not None:
-        output.counts, output.n_bins = &counts[0, 0, 0], counts.shape[2]
-        output.zones, output.moments = &zones[0, 0, 0], &moments[0, 0, 0]
-        output.bin_width = bin_width
-    queue = Queue(&start[0, 0], &order[0], 0, start.shape[0], threads)
+    memset(&job, 0, sizeof(job))
+    read_grid(&g, field)
+    job.grid, job.n, job.width = &g, len(start), width
+    read_options(&job, options)
+    read_outputs(&job, outputs, dimensions(&g), threads)
+    job.options.first_id = first_id
+    job.more.release_times = <double*>optional(release_times, job.n)
+    job.more.settle, job.until, job.last_step = field.settle, field.until, field.last
+    job.more.highest_porosity, job.more.thinnest = field.highest_porosity, field.thinnest
+    job.saved = <Tracer*>optional(saved, job.n * sizeof(Tracer), 1)
+    if planar:
+        even = Field(
+            g.flux[0], g.flux[1], g.porosity, g.uniform_porosity,
+            g.edges[0][g.shape[0]] / g.shape[0], g.edges[1][g.shape[1]] / g.shape[1],
+            g.shape[0], g.shape[1], g.tiles,
+        )
+        job.field = &even
+    cdef Queue queue = Queue(
+        <double*>elements(start, job.n * dimensions(&g), 8),
+        <int64_t*>elements(order, len(order), 8), 0, len(order), threads,
+    )
     crew.working, crew.failures, crew.raised = 0, 0, <void*>raised
-
-    if not acceptable(&field, &options, queue.start, queue.size, &output):
-        statuses[0] = TRACK_BAD_ARGUMENT
-        return
+    if not (acceptable(&job, queue.start) and (job.saved or job.last_step)):
+        return [TRACK_BAD_ARGUMENT]
+    statuses = bytearray(threads)
+    cdef char* status = statuses
     with nogil, parallel(num_threads=threads):
-        statuses[threadid()] = serve(&field, options, output, &queue, &crew, threadid(), width)
+        status[threadid()] = serve(job, &queue, &crew, threadid())
     if raised:
         raise raised[0]
+    return list(statuses)
 
 
-def fetch_and_add(int64_t[::1] counter, int64_t amount):
+def fetch_and_add(counter, int64_t amount):
     """Add to counter[0] and return its old value, atomically even between processes."""
-    return __sync_fetch_and_add(&counter[0], amount)
+    return __sync_fetch_and_add(<int64_t*>elements(counter[:1], 1, 8), amount)

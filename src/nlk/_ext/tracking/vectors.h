@@ -1,10 +1,12 @@
 /* Names for the operations on vectors of WIDTH doubles. Each inclusion replaces the last one's.
  *
- * FLAGS holds a truth value for each lane, and combines with &. AVX2 and AVX-512 round alike.
+ * FLAGS holds a truth value for each lane, and combines with &, | and ~.
+ * AVX2 and AVX-512 round alike.
  */
 #undef FLAGS
 #undef LESS
 #undef AT_MOST
+#undef EQUAL
 #undef PICK
 #undef KEEP
 #undef DROP
@@ -18,6 +20,7 @@
 #define FLAGS __mmask8
 #define LESS(a, b) _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ)
 #define AT_MOST(a, b) _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ)
+#define EQUAL(a, b) _mm512_cmp_pd_mask(a, b, _CMP_EQ_OQ)
 #define PICK(flags, a, b) ((REAL)_mm512_mask_blend_pd(flags, b, a))
 #define KEEP(flags, a) ((REAL)_mm512_maskz_mov_pd(flags, a))
 #define DROP(flags, a) PICK(flags, (REAL){0}, a)
@@ -32,6 +35,7 @@
 #define FLAGS BITS
 #define LESS(a, b) ((BITS)((a) < (b)))
 #define AT_MOST(a, b) ((BITS)((a) <= (b)))
+#define EQUAL(a, b) ((BITS)((a) == (b)))
 #define KEEP(flags, a) ((REAL)((flags) & (BITS)(a)))
 #define DROP(flags, a) ((REAL)(~(flags) & (BITS)(a)))
 #endif
@@ -58,6 +62,9 @@
 #define AT(array) VECTOR((array) + k)
 #define BITS_AT(array) (*(BITS *)((array) + k))
 #define ABS(a) ((REAL)((BITS)(a) & UINT64_C(0x7fffffffffffffff)))
+#define SIGN(a) ((REAL)(((BITS)(a) & UINT64_C(1) << 63) | (BITS)SPLAT(1.)))
+#define EACH_VECTOR for (int k = 0; k < count; k += WIDTH)
+#define EACH_AXIS UNROLL for (int a = 0; a < dims; a++)
 /* Plain loads: the gather instructions are several times slower on many processors. */
 #define NLK_ELEMENT(lane, from, at) (from)[(at)[lane]]
 #define GATHER(from, at) EACH(NLK_ELEMENT, from, at)
