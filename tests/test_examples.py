@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 
 import numpy as np
 import pytest
@@ -24,6 +25,30 @@ def test_case_files(run, root, tmp_path, name):
         assert result.parameters["D"].value == pytest.approx(
             0.05 + np.mean(deficit**2) / 0.05, rel=0.1
         )
+
+
+def shrunk(root, name, **medium):
+    case = tomllib.loads((root / "examples" / "cases" / f"{name}.toml").read_text())
+    case["medium"].update(medium)
+    case["transport"]["particles"] = 1500
+    return case
+
+
+def test_the_aquifer_in_three_dimensions(root, tmp_path):
+    run = nlk.simulate(shrunk(root, "aquifer-3d", cells=[60, 20, 10]), tmp_path)
+    conductivity = run.summary["effective_conductivity"]
+    assert 10 < conductivity < 10 * np.exp(1 / 2)  # between the geometric and the arithmetic mean
+    found = nlk.fit(tmp_path, "classical", free="v").parameters
+    assert found["v"].value == pytest.approx(conductivity * 0.01 / 0.25, rel=0.25)
+    assert 1 < found["D"].value / found["v"].value < 8  # variance times integral scale is 4
+
+
+def test_the_well_field(root):
+    run = nlk.simulate(shrunk(root, "well-field", cells=[30, 20, 10]))
+    taken = {name: well["particles"] for name, well in run.summary["wells"].items()}
+    assert min(taken["shallow"], taken["deep"]) > 50
+    assert taken["return"] == 0
+    assert list(run.wells) == ["shallow", "deep"]
 
 
 def test_the_driver_gives_the_same_on_one_rank_and_two(run, mpiexec, root, tmp_path):

@@ -32,6 +32,7 @@ def plain_reports(monkeypatch):
 
     for name in ("write_fit_report", "write_comparison_report"):
         monkeypatch.setattr(f"nlk.fitting.result.report.{name}", write)
+    monkeypatch.setattr("nlk.simulation._report.write_report", lambda path, *_: write("", path))
 
 
 @pytest.fixture(scope="session")

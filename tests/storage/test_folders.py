@@ -21,7 +21,7 @@ FIT_FILES = ["model.h5", "predictions.csv", "report.html", "summary.json"]
 FILES = {
     "fit": FIT_FILES,
     "comparison": [*(f"classical/{name}" for name in FIT_FILES), "report.html", "summary.json"],
-    "run": ["curves.csv", "flux.csv", "moments.csv", "run.h5", "summary.json"],
+    "run": ["curves.csv", "flux.csv", "moments.csv", "report.html", "run.h5", "summary.json"],
 }
 EVERY_FILE = [(kind, name) for kind, names in FILES.items() for name in names]
 

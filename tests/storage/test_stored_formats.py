@@ -32,3 +32,13 @@ def test_models_of_format_2(name):
     band = result.band(result.curves.x, result.curves.t)
     np.testing.assert_allclose(band.c, result.predicted, atol=1e-6 * result.predicted.max())
     assert result.summary()["converged"]
+
+
+def test_a_run_of_format_2_in_three_dimensions_with_a_well():
+    path = FORMAT_1.with_name("format-2") / "run-3d.h5"
+    run, pumped = nlk.load_run(path), nlk.read_curves(path, where="well=PW 1")
+    assert (run.plume.final.shape, run.pathlines[0].shape[1]) == ((100, 3), 4)
+    assert (run.plume.boundary == 0).sum() == run.summary["wells"]["PW 1"]["particles"] > 0
+    np.testing.assert_array_equal(run.plume.well_curve(0).c, pumped.c)
+    np.testing.assert_array_equal(run.plume.flux_curves().c, run.curves["flux"].c)
+    np.testing.assert_array_equal(run.plume.curves([5]).c, nlk.read_curves(path).c)

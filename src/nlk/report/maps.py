@@ -61,18 +61,25 @@ class Map:
             self._bar.xaxis.set_visible(False)
 
     def field(
-        self, x: Array, y: Array, values: Array, log: bool = False, colours: str = "YlGnBu"
+        self,
+        x: Array,
+        y: Array,
+        values: Array,
+        log: bool = False,
+        colours: str = "YlGnBu",
+        darkest: float = 0.7,
     ) -> None:
         """Colour cells by `values`, shape (m, n). NaN is grey.
 
         `x` and `y` are their m + 1 and n + 1 edges, or both of shape (m + 1, n + 1) their corners.
-        `colours` names one of matplotlib's maps. Its darkest part is left for what is drawn on top.
+        `colours` names one of matplotlib's maps. Its part beyond `darkest` is left for what is
+        drawn on top.
         """
         shown = np.isfinite(values) & ((values > 0) | (not log))
         low, high = (values[shown].min(), values[shown].max()) if shown.any() else (1.0, 1.0)
         if high - low <= 1e-9 * abs(high):
             low, high = sorted((low / 2, high * 2)) if high else (-1.0, 1.0)
-        shades = ListedColormap(colormaps[colours](np.linspace(0.03, 0.7, _SHADES)))
+        shades = ListedColormap(colormaps[colours](np.linspace(0.03, darkest, _SHADES)))
         style = {
             "cmap": shades.with_extremes(bad="#c8c8c8"),
             "norm": (LogNorm if log else Normalize)(low, high),

@@ -1,27 +1,19 @@
-"""`simulate`, and its result."""
+"""The result of a simulation."""
 
-import time
-from collections.abc import Mapping
-from contextlib import ExitStack
-from dataclasses import asdict, dataclass, fields, replace
-from pathlib import Path
+import warnings
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
-from nlk import _memory, storage
-from nlk._checks import Array, whole
+from nlk import storage
+from nlk._checks import Array
 from nlk.curves import Curves
+from nlk.errors import NlkWarning
 from nlk.flow import Flow
-from nlk.flow._darcy import choose_solver
-from nlk.parallel import Team, require_mpi4py_if_launched
-from nlk.simulation._case import Case, load_case
-from nlk.simulation._files import claim_for_run
-from nlk.simulation._flow import case_flow
-from nlk.simulation._speeds import MOST_PLANES, Speeds, measure_speeds
-from nlk.transport import Plume, Status, pathlines, release
-from nlk.transport._plume import count_cells
-from nlk.transport._release import check_tally_size
+from nlk.simulation._case import Case
+from nlk.simulation._speeds import Speeds
+from nlk.transport import Plume, Status
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,11 +29,14 @@ class Run:
     curves
         Under "resident" those of the stations, and under "flux" those of the planes, if any.
     pathlines
-        Rows (t, x, y) for each of the first particles.
+        Rows (t, x, y), or (t, x, y, z), for each of the first particles.
     flow
         The velocity field; None in a run that was loaded from its file.
     speeds
         The particles' distribution of speeds and its correlation length, if the case asks for them.
+    wells
+        By name, the curve of each well that took particles: the concentration in its water after
+        the release of a unit mass. Its x is the distance from the release to the well.
     """
 
     settings: dict[str, Any]
@@ -51,21 +46,27 @@ class Run:
     pathlines: list[Array]
     flow: Flow | None = None
     speeds: Speeds | None = None
+    wells: dict[str, Curves] = field(default_factory=dict)
 
     def save(self, path: storage.PathLike) -> None:
         """Store all but the flow in an HDF5 file, for `nlk.load_run` and `nlk.read_curves`.
 
         A file that is there already is replaced only if it is a run as nlk stored it.
         """
+        curves = {name: storage.curves_to_tree(part) for name, part in self.curves.items()}
+        if self.wells:  # by number, since not every name can be that of a group
+            curves["wells"] = {
+                str(number): {"name": name, "curves": storage.curves_to_tree(part)}
+                for number, (name, part) in enumerate(self.wells.items())
+            }
+        no_vertices = np.empty((0, 1 + self.plume.start.shape[1]))
         tree = {
             "settings": self.settings,
             "summary": self.summary,
-            "plume": {field.name: getattr(self.plume, field.name) for field in fields(self.plume)},
-            "curves": {
-                name: storage.curves_to_tree(curves) for name, curves in self.curves.items()
-            },
+            "plume": {item.name: getattr(self.plume, item.name) for item in fields(self.plume)},
+            "curves": curves,
             "pathlines": {
-                "vertices": np.concatenate([np.empty((0, 3)), *self.pathlines]),
+                "vertices": np.concatenate([no_vertices, *self.pathlines]),
                 "lengths": np.array([len(line) for line in self.pathlines], np.int64),
             },
         }
@@ -83,48 +84,10 @@ class Run:
             f"{n:,} {name.replace('_', ' ')}" for name, n in summary["status"].items() if n
         )
         lines = [f"{name.replace('_', ' ')}: {value:.6g}" for name, value in numbers.items()]
-        return "\n".join([*lines, f"particles at t = {self.plume.times[-1]:g}: {fates}"])
-
-
-def simulate(
-    case: Any,
-    output: storage.PathLike | None = None,
-    *,
-    comm: Any = None,
-    threads: int | None = None,
-    progress: bool = False,
-) -> Run:
-    """Run a case, given as a TOML file or as a dict with the same keys.
-
-    With an `output` folder the results and checkpoints are written there, and a run that was
-    interrupted resumes, on any number of ranks. Every rank of `comm` passes the same arguments
-    and receives the result. `threads` is for each rank, and by default its share of the cores.
-    """
-    team, began = Team(comm), time.monotonic()
-    require_mpi4py_if_launched()
-    fair_share = team.threads()
-    with team.together():
-        loaded = load_case(case)
-        threads = fair_share if threads is None else whole("threads", threads)
-    team.agree("case and output folder", loaded.settings, str(output))
-    _check_size(loaded, team, threads)
-    with ExitStack() as stack:
-        files = None
-        if output is not None:
-            inputs = loaded.files if isinstance(case, Mapping) else [case, *loaded.files]
-            files = stack.enter_context(claim_for_run(output, loaded, inputs, team))
-        flow = case_flow(loaded, team, files.saved_flow if files else None, progress)
-        if files:
-            team.first(lambda: files.keep_flow(loaded, flow))
-        seconds = {"flow": time.monotonic() - began}
-        checkpoint = files.checkpoint if files else None
-        speeds = _speeds(loaded, flow, team, threads)
-        plume, lines = _transport(loaded, flow, team, checkpoint, threads, progress)
-        seconds["tracking"] = time.monotonic() - began - seconds["flow"]
-        run = _collect(loaded, flow, plume, lines, speeds, seconds)
-        if files:
-            team.first(lambda: files.finish(loaded, flow, run))
-    return run
+        lines.append(f"particles at t = {self.plume.times[-1]:g}: {fates}")
+        taken = {name: well["particles"] for name, well in summary.get("wells", {}).items()}
+        lines += [f"taken by the well {name}: {n:,}" for name, n in taken.items() if n]
+        return "\n".join(lines)
 
 
 def load_run(path: storage.PathLike) -> Run:
@@ -138,57 +101,21 @@ def load_run(path: storage.PathLike) -> Run:
     file = storage.within(path, "run.h5")
     tree = storage.load(file, "run")
     with storage.decoding(file):
+        wells = {
+            well["name"]: storage.curves_from_tree(well["curves"])
+            for well in tree["curves"].pop("wells", {}).values()
+        }
         curves = {name: storage.curves_from_tree(part) for name, part in tree["curves"].items()}
         ends = np.cumsum(tree["pathlines"]["lengths"])
         lines = np.split(tree["pathlines"]["vertices"], ends)[:-1]
         plume, speeds = Plume(**tree["plume"]), tree.get("speeds")
         return Run(
             tree["settings"], tree["summary"], plume, curves, lines,
-            speeds=Speeds(**speeds) if speeds else None,
+            speeds=Speeds(**speeds) if speeds else None, wells=wells,
         )  # fmt: skip
 
 
-def _check_size(case: Case, team: Team, threads: int) -> None:
-    cells, output = case.shape[0] * case.shape[1], case.settings["output"]
-    if "conductivity" in case.arrays:
-        choose_solver(case.settings["flow"]["solver"], case.shape, team)
-    with team.together():
-        _memory.require(24 * cells, f"a field of {cells:,} cells", "use a coarser grid")
-        timed = min(output["speeds"], case.settings["transport"]["particles"])
-        _memory.require(64 * MOST_PLANES * timed, f"the speeds of {timed:,} particles", "use fewer")
-        check_tally_size(
-            case.settings["transport"]["particles"], len(case.times),
-            count_cells(case.cell, case.size[0]), np.size(output["planes"]),
-            threads * team.neighbours,
-        )  # fmt: skip
-
-
-def _speeds(case: Case, flow: Flow, team: Team, threads: int) -> Speeds | None:
-    options = {**case.settings["transport"], "seed": case.settings["seed"], "threads": threads}
-    if not (count := min(case.settings["output"]["speeds"], options.pop("particles"))):
-        return None
-    start = case.injection.positions(flow, count, options["seed"])
-    return measure_speeds(flow, start, case.cell, comm=team.comm, **options)
-
-
-def _transport(
-    case: Case, flow: Flow, team: Team, checkpoint: Path | None, threads: int, progress: bool
-) -> tuple[Plume, list[Array]]:
-    options = {**case.settings["transport"], "seed": case.settings["seed"], "threads": threads}
-    particles, output = options.pop("particles"), case.settings["output"]
-    # Pathlines come first: if they do not fit in memory, no long work is lost.
-    count = min(output["pathlines"], particles)
-    start = case.injection.positions(flow, count, options["seed"]) if count else np.empty((0, 2))
-    lines = team.first(lambda: pathlines(flow, start, case.times[-1], **options))
-    plume = release(
-        flow, case.injection, particles, case.times, cell=case.cell, planes=output["planes"],
-        comm=team.comm, checkpoint=checkpoint,
-        checkpoint_seconds=output["checkpoint_seconds"], progress=progress, **options,
-    )  # fmt: skip
-    return plume, lines
-
-
-def _collect(
+def collect(
     case: Case,
     flow: Flow,
     plume: Plume,
@@ -196,19 +123,23 @@ def _collect(
     speeds: Speeds | None,
     seconds: dict[str, float],
 ) -> Run:
+    """Make the curves and the summary."""
     output, curves = case.settings["output"], {}
     if np.size(output["stations"]):
         curves["resident"] = plume.curves(output["stations"], output["window"])
     if len(plume.planes) and plume.velocity:
         curves["flux"] = plume.flux_curves()
+    elif len(plume.planes):
+        reason = "there is no mean flow along x; the arrival times are in run.plume.arrivals"
+        warnings.warn(f"the planes have no flux curves, because {reason}", NlkWarning, 3)
     if case.injection.kind == "uniform" or (
-        case.injection.kind == "line" and not case.injection.by_flux
+        case.injection.kind in ("line", "plane") and not case.injection.by_flux
     ):
         for name, part in curves.items():
             assert part.setting
             curves[name] = replace(part, setting=replace(part.setting, uniform=True))
     counts = np.bincount(plume.status, minlength=len(Status)).tolist()
-    summary = {
+    summary: dict[str, Any] = {
         "effective_conductivity": flow.effective_conductivity,
         "velocity": plume.velocity,
         "homogenised_velocity": plume.homogenised_velocity,
@@ -219,4 +150,16 @@ def _collect(
     }
     if speeds:
         summary["correlation_length"] = speeds.length
-    return Run(case.settings, summary, plume, curves, lines, flow, speeds)
+    wells = {}
+    for index, well in enumerate(flow.wells):
+        times = plume.exit_time[plume.boundary == index]
+        median = float(np.median(times)) if times.size else None
+        summary.setdefault("wells", {})[well.name] = {
+            "particles": times.size,
+            "median_time": median,
+        }
+        if times.size:
+            curve = plume.well_curve(index)
+            # The distance labels a station, as in recovered@15, so round-off must not show.
+            wells[str(well.name)] = replace(curve, x=np.array(float(f"{curve.x[0]:.6g}")))
+    return Run(case.settings, summary, plume, curves, lines, flow, speeds, wells)

@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from nlk._checks import one_of
 from nlk.errors import InputError
+from nlk.flow import Well
 from nlk.reading._sheets import read_bytes
 from nlk.reading._text import decode
 
@@ -18,11 +20,19 @@ CASE_VERSION = 1  # of case files, which have not changed with the files of resu
 NEEDED = object()
 NUMBER, WHOLE, TEXT, FLAG = "a number", "a whole number", "text", "true or false"
 NUMBERS, TABLE = "a number or a list of numbers", "a table"
+TABLES = "a list of tables, each headed [[wells]]"
 _TYPES: dict[str, Any] = {NUMBER: (int, float), WHOLE: int, TEXT: str, FLAG: bool, TABLE: dict}
 
 Keys = dict[str, tuple[Any, Any]]  # each key's type or types, and its default
 
-_GRID: Keys = {"size": (NUMBERS, NEEDED), "porosity": ((NUMBER, TEXT), 1.0)}
+EVERY_MEDIUM: Keys = {
+    "size": (NUMBERS, NEEDED),
+    "porosity": ((NUMBER, TEXT), 1.0),
+    "widths": (TABLE, None),
+    "active": (TEXT, None),
+    "rows": (TEXT, None),
+}
+_GRID: Keys = {**EVERY_MEDIUM, "anisotropy": (NUMBERS, None)}
 _SEEDED: Keys = {"seed": (WHOLE, None)}
 MEDIA: dict[str, Keys] = {
     "inclusions": {
@@ -52,12 +62,13 @@ MEDIA: dict[str, Keys] = {
         "thicknesses": (NUMBERS, None),
         "across": (FLAG, False),
     },
-    "file": {**_GRID, "path": (TEXT, NEEDED), "dataset": (TEXT, None), "rows": (TEXT, None)},
-    "velocities": {**_GRID, "vx": (TEXT, NEEDED), "vy": (TEXT, NEEDED), "rows": (TEXT, None)},
+    "file": {**_GRID, "path": (TEXT, NEEDED), "dataset": (TEXT, None)},
+    "velocities": {**EVERY_MEDIUM, "vx": (TEXT, NEEDED), "vy": (TEXT, NEEDED), "vz": (TEXT, None)},
 }
 SECTIONS: dict[str, Keys] = {
     "flow": {
         "head": (NUMBER, 1.0),
+        "recharge": ((NUMBER, TEXT), 0.0),
         "full_grid": (FLAG, False),
         "solver": (TEXT, "auto"),
         "tolerance": (NUMBER, 1e-10),
@@ -67,13 +78,18 @@ SECTIONS: dict[str, Keys] = {
         "kind": (TEXT, "flux"),
         "x": (NUMBERS, None),
         "y": (NUMBERS, None),
+        "z": (NUMBERS, None),
+        "well": (TEXT, None),
         "points": (NUMBERS, None),
         "by_flux": (FLAG, True),
     },
     "transport": {
         "particles": (WHOLE, 10_000),
         "diffusion": (NUMBER, 0.0),
+        "dispersivity": (NUMBERS, None),
         "time_step": (NUMBER, None),
+        "retardation": (NUMBER, 1.0),
+        "weak_sinks": (TEXT, "share"),
         "backward": (FLAG, False),
     },
     "output": {
@@ -89,11 +105,17 @@ SECTIONS: dict[str, Keys] = {
     },
 }
 _TIMES: Keys = {"start": (NUMBER, 0.0), "stop": (NUMBER, NEEDED), "step": (NUMBER, NEEDED)}
+_WELL: Keys = {
+    **dict.fromkeys(("x", "y", "rate"), (NUMBER, NEEDED)),
+    "screen": (NUMBERS, None),
+    "name": (TEXT, None),
+}
 _TOP: Keys = {
     "format_version": (WHOLE, CASE_VERSION),
     "seed": (WHOLE, 0),
     "medium": (TABLE, NEEDED),
     **dict.fromkeys(SECTIONS, (TABLE, {})),
+    "wells": (TABLES, []),
 }
 
 
@@ -123,6 +145,10 @@ def _complete(given: dict[str, Any]) -> dict[str, Any]:
     keys = {"kind": (TEXT, NEEDED), **MEDIA[one_of("kind of medium", medium["kind"], MEDIA)]}
     for name, section in {"medium": keys, **SECTIONS}.items():
         settings[name] = _section(settings[name], section, f"[{name}]")
+    settings["wells"] = [
+        _section(well, _WELL, f"[[wells]] number {number}")
+        for number, well in enumerate(settings["wells"], 1)
+    ]
     if isinstance(times := settings["output"]["times"], dict):
         settings["output"]["times"] = _section(times, _TIMES, "[output] times")
     return settings
@@ -145,13 +171,18 @@ def _section(given: dict[str, Any], keys: Keys, where: str) -> dict[str, Any]:
 
 def _check_names(given: dict[str, Any], valid: Any, where: str) -> None:
     for key in given:
-        homes = [name for name, keys in SECTIONS.items() if key in keys and key not in valid]
-        if homes:
+        sections = {**SECTIONS, "medium": _GRID}
+        homes = [name for name, keys in sections.items() if key in keys and key not in valid]
+        if key == "wells" and key not in valid:
+            raise InputError(f"wells do not belong in {where}: give each its own [[wells]] table")
+        if homes and f"[{homes[0]}]" != where:
             raise InputError(f"the key {key!r} belongs in [{homes[0]}], not in {where}")
         one_of(f"key in {where}:", key, valid)
 
 
 def _is(value: Any, kind: str) -> bool:
+    if kind == TABLES:
+        return isinstance(value, list) and all(isinstance(item, dict) for item in value)
     if kind == NUMBERS:
         return all(_is(v, kind) for v in value) if isinstance(value, list) else _is(value, NUMBER)
     return isinstance(value, _TYPES[kind]) and (kind == FLAG or not isinstance(value, bool))
@@ -161,6 +192,8 @@ def _plain(value: Any) -> Any:
     """A dict's content in the types that TOML gives."""
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, Well):
+        return _plain(asdict(value))
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple | range):

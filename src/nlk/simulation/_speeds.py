@@ -39,6 +39,7 @@ class Speeds:
 def measure_speeds(flow: Flow, start: Array, cell: float, **options: Any) -> Speeds | None:
     """Time particles from plane to plane. `options` are those of `track`."""
     velocity = flow.homogenised_velocity(options.get("comm")) * (-1 if options["backward"] else 1)
+    velocity /= options["retardation"]
     edges = cell * np.arange(1, flow.extent[0] / cell - 1e-9)
     ahead = edges[edges > start[:, 0].max()] if velocity > 0 else edges[edges < start[:, 0].min()]
     planes = ahead[:: 1 if velocity > 0 else -1][:MOST_PLANES]

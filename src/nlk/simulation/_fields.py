@@ -1,0 +1,64 @@
+"""The fields of a run in any of its cells, over all tiles, for pictures and for ParaView."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nlk._checks import Array
+from nlk.flow import Flow
+from nlk.media._medium import pick
+from nlk.simulation._case import Case
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """`cells` are indices along each axis, and a result has a value for each combination."""
+
+    case: Case
+    flow: Flow
+
+    @cached_property
+    def edges(self) -> list[Array]:
+        """The faces' coordinates along each axis."""
+        (x, *others), flow = self.flow.edges, self.flow
+        starts = np.add.outer(flow.size[0] * np.arange(flow.tiles), x[:-1])
+        return [np.append(starts, flow.extent[0]), *others]
+
+    @property
+    def names(self) -> list[str]:
+        """The methods that have something to give."""
+        solved = ["conductivity", "head"] * self.case.aquifer.solved
+        return [*solved, "velocity", "active", *["porosity"] * bool(np.ndim(self.flow.porosity))]
+
+    def conductivity(self, cells: Sequence[Array]) -> Array:
+        """With a last axis of components, if the medium has them."""
+        return pick(self.case.aquifer.arrays["conductivity"], self._in_tile(cells))
+
+    def head(self, cells: Sequence[Array]) -> Array:
+        flow, drop = self.flow, self.case.settings["flow"]["head"] / self.flow.tiles
+        later = flow.tiles - 1 - np.ix_(*cells)[0] // flow.shape[0]
+        return self._take(flow.head, cells) + drop * later
+
+    def velocity(self, cells: Sequence[Array]) -> Array:
+        """Darcy's, at the centres, with a last axis of three components."""
+        index = np.ix_(*self._in_tile(cells))
+        centres = np.zeros((*map(len, cells), 3))
+        for axis, faces in enumerate(self.flow.velocities):
+            beyond = tuple(part + (other == axis) for other, part in enumerate(index))
+            centres[..., axis] = (faces[index] + faces[beyond]) / 2
+        return centres * self.active(cells)[..., None]
+
+    def active(self, cells: Sequence[Array]) -> Array:
+        return self._take(True if self.flow.active is None else self.flow.active, cells)
+
+    def porosity(self, cells: Sequence[Array]) -> Array:
+        return self._take(self.flow.porosity, cells)
+
+    def _take(self, values: Array | float | None, cells: Sequence[Array]) -> Array:
+        assert values is not None
+        return np.broadcast_to(values, self.flow.shape)[np.ix_(*self._in_tile(cells))]
+
+    def _in_tile(self, cells: Sequence[Array]) -> list[Array]:
+        return [cells[0] % self.flow.shape[0], *cells[1:]]
