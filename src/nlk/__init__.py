@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     )
     from nlk.flow import Flow, Well, solve_darcy
     from nlk.kernels import get_include
+    from nlk.modflow import ModflowFlow, ModflowTracks, read_modflow, track_modflow
     from nlk.parallel import spread, world
     from nlk.reading import read_array, read_curves
     from nlk.simulation import Run, load_run, simulate
@@ -59,6 +60,7 @@ _HOMES = {
     ),
     "flow": ("Flow", "Well", "solve_darcy"),
     "kernels": ("get_include",),
+    "modflow": ("ModflowFlow", "ModflowTracks", "read_modflow", "track_modflow"),
     "parallel": ("spread", "world"),
     "reading": ("read_array", "read_curves"),
     "simulation": ("Run", "load_run", "simulate"),
@@ -77,6 +79,8 @@ __all__ = [
     "Flow",
     "Injection",
     "InputError",
+    "ModflowFlow",
+    "ModflowTracks",
     "NlkError",
     "NlkWarning",
     "Paths",
@@ -96,11 +100,13 @@ __all__ = [
     "predict",
     "read_array",
     "read_curves",
+    "read_modflow",
     "release",
     "simulate",
     "solve_darcy",
     "spread",
     "track",
+    "track_modflow",
     "world",
 ]
 

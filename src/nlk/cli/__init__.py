@@ -28,6 +28,7 @@ COMMANDS = {
     "predict": "Predict from a fitted model, as CSV.",
     "read": "Show what a fit would read from a file.",
     "simulate": "Solve flow and track particles for a case file.",
+    "track": "Track particles in a MODFLOW model.",
     "paper": "Reproduce every experiment of the paper.",
     "study": "Train every model near and early, and predict far and late.",
 }

@@ -14,7 +14,8 @@ class Greedy(click.Command):
     """Lets an option that repeats numbers take them in one go: --train-x 1400 3100."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        lists = {o for p in self.params if p.multiple and p.type is click.FLOAT for o in p.opts}
+        numeric = (p for p in self.params if isinstance(p.type, click.types.FloatParamType))
+        lists = {name for p in numeric if p.multiple for name in p.opts}
         spelled: list[str] = []
         current = None
         for word in args:

@@ -100,7 +100,9 @@ def read_curves(
             raise InputError("--interval is for tables, not for a simulation")
         samples = Samples(run.x, run.t, run.c, run.censored, run.weight, {})
         joined = join([samples], list(run.notes), stations, timing)
-        return replace(joined, setting=run.setting, concentration=run.concentration)
+        return replace(
+            joined, units=run.units, setting=run.setting, concentration=run.concentration
+        )
 
     choices = Choices(
         x_column, _listed(t_column), _listed(c_column), weight_column, sigma_column, stations,

@@ -8,7 +8,7 @@ from nlk.storage import _format_1, _seals
 from nlk.storage._hdf5 import open_stored
 from nlk.storage._seals import COMPARED
 
-_COMMANDS = ("fit", "compare", COMPARED, "predict", "read", "simulate", "paper", "study")
+_COMMANDS = ("fit", "compare", COMPARED, "predict", "read", "simulate", "track", "paper", "study")
 _RECEIPTS = ("report.html", "model.h5", "run.h5")
 
 FOREIGN = "was not written by nlk, or has changed since"

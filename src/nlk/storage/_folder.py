@@ -18,7 +18,7 @@ from nlk.storage._authors import FOREIGN, folder_authors, objection, stored_obje
 _STAGE = "nlk-stage"
 _SUMMARY = "summary.json"
 _KINDS = {"run.h5": "run", "flow.h5": "flow", "checkpoint.h5": "checkpoint"}
-_KINDS["checkpoint-flow.h5"] = "flow"
+_KINDS |= {"checkpoint-flow.h5": "flow", "curves.h5": "curves"}
 
 
 @dataclass(frozen=True)

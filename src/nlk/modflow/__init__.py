@@ -1,0 +1,6 @@
+"""Tracking in the results of MODFLOW."""
+
+from nlk.modflow._flow import ModflowFlow, read_modflow
+from nlk.modflow._tracks import ModflowTracks, track_modflow
+
+__all__ = ["ModflowFlow", "ModflowTracks", "read_modflow", "track_modflow"]

@@ -1,0 +1,160 @@
+"""One time step of a model: what is wet and what flows, and the form that the tracker takes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nlk._checks import Array
+from nlk.errors import InputError
+from nlk.modflow import _balance, _faces
+from nlk.modflow._grid import Grid, joined, reordered
+from nlk.modflow.files.results import Results, Term
+from nlk.modflow.files.schedule import different_runs, step_name
+from nlk.modflow.files.terms import STORES
+from nlk.transport import CellKind, Step
+
+_DRAINED = 1e-4  # MODPATH's thickness for a cell that Newton's method keeps active while it is dry
+_STILL = 1e-3  # heads that differ by less than this share of a cell's height may be round-off
+
+Complain = Callable[[str, bool], None]  # takes a finding, and whether it is grave
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Arrays are in MODFLOW's order.
+
+    Attributes
+    ----------
+    wet
+        The cells in which the model solved for a head.
+    thickness, height
+        The saturated thickness; and that over which z is counted, which in a drained cell of a
+        Newton model is the whole cell's.
+    flows
+        From each cell down, to the south and to the east.
+    terms
+        Those of the packages, each flow with its face.
+    """
+
+    grid: Grid
+    heads: Array
+    wet: Array
+    thickness: Array
+    height: Array
+    flows: list[Array]
+    terms: list[Term]
+    steady: bool
+
+    @classmethod
+    def read(
+        cls, results: Results, index: int, iface: Mapping[str, int], complain: Complain
+    ) -> "State":
+        """Read a step and check it."""
+        model, grid, when = results.model, results.model.grid, step_name(results.keys[index])
+        heads, flows = results.heads(index), results.between_cells(index)
+        terms = results.terms(index)
+        if not np.isfinite(sum(a.sum() for a in [*flows, *(term.rates for term in terms)])):
+            raise InputError(f"{model.budgets[0]} holds NaN in {when}: MODFLOW did not converge")
+        passing = grid.domain < 0
+        for layer in np.flatnonzero(passing[1:].any(axis=(1, 2))) + 1:
+            flows[0][layer] += passing[layer] * flows[0][layer - 1]
+        wet = _wet(grid, heads, model.no_head, flows)
+        thickness, height = _saturated(grid, heads, wet)
+
+        if model.downhill and _balance.runs_uphill(flows, heads, wet):
+            said = f"has flows against the heads of {model.heads.name} in {when}"
+            raise different_runs(model.budgets[0], said)
+        unsaved = results.unsaved()
+        finding, grave = _balance.imbalance(grid, flows, terms, wet, unsaved)
+        if finding:
+            still = np.ptp(heads[wet]) < _STILL * thickness[wet].mean()
+            complain(f"in {when} {finding}", grave and bool(unsaved or not still))
+
+        steady = not any(len(term.cells) for term in terms if term.kind in STORES)
+        terms = [_faces.with_faces(term, iface) for term in terms if term.kind not in STORES]
+        terms = [_on_outer_faces(term, grid, wet, when, complain) for term in terms]
+        return cls(grid, heads, wet, thickness, height, flows, terms, steady)
+
+    @cached_property
+    def step(self) -> Step:
+        """The same in nlk's order, with each package's flows on their faces or inside."""
+        shape = self.grid.shape[::-1]
+        discharge: Any = [np.zeros(np.add(shape, np.arange(3) == axis)) for axis in range(3)]
+        down, south, east = map(reordered, self.flows)
+        discharge[0][1:] = east
+        np.negative(south, out=discharge[1][:, :-1])
+        np.negative(down, out=discharge[2][..., :-1])
+        sinks, sources = np.zeros(shape), np.zeros(shape)
+        for term in self.terms:
+            place = np.array(self.grid.indices(term.cells))
+            for face in np.unique(term.faces).tolist():  # type: ignore[arg-type]
+                at, rates = place[:, term.faces == face], term.rates[term.faces == face]
+                if face:
+                    axis, far = divmod(face - 1, 2)
+                    at[axis] += far
+                    np.add.at(discharge[axis], tuple(at), -rates if far else rates)
+                else:
+                    np.add.at(sinks, tuple(at), np.maximum(-rates, 0))
+                    np.add.at(sources, tuple(at), np.maximum(rates, 0))
+        kind = np.where(self.wet, np.uint8(CellKind.ACTIVE), np.uint8(CellKind.INACTIVE))
+        if (passing := self.grid.domain < 0).any():
+            kind[passing & np.logical_and(*joined(self.wet, passing))] = CellKind.PASS_THROUGH
+        bottom, top = self.grid.limits
+        height = None if self.height is self.thickness else reordered(self.height)
+        return Step(
+            tuple(discharge), bottom, reordered(self.thickness), reordered(kind), sinks, sources,
+            self.steady, height, top,
+        )  # fmt: skip
+
+    def highest(self, columns: Array) -> Array:
+        """The highest wet cell in each column of cells, or its top one if none is wet.
+
+        Both are counted as MODFLOW's cells are. Drained cells do not count as wet.
+        """
+        layers = self.grid.shape[0]
+        wet = self.wet & (self.height == self.thickness)
+        return wet.reshape(layers, -1)[:, columns].argmax(axis=0) * self.grid.top.size + columns
+
+
+def _wet(grid: Grid, heads: Array, no_head: tuple[float, ...], flows: list[Array]) -> Array:
+    wet = (grid.domain > 0) & (np.abs(heads) < 1e29)
+    for mark in no_head:
+        marked = heads == heads.dtype.type(np.clip(mark, -1e38, 1e38))
+        if mark == 0:  # sea level is a true head too, in a cell through which water flows
+            for axis, flow in enumerate(flows):
+                marked &= (flow == 0) & (np.roll(flow, 1, axis) == 0)
+        wet &= ~marked
+    return wet
+
+
+def _saturated(grid: Grid, heads: Array, wet: Array) -> tuple[Array, Array]:
+    whole = grid.tops - grid.bottom
+    if (flat := wet & ~(whole > 0)).any():
+        raise InputError(
+            f"{grid.cell_name(flat.argmax())} is active, but its top is not above its bottom"
+        )
+    thickness = np.where(wet, whole, 0.0)
+    np.minimum(thickness, heads - grid.bottom, out=thickness, where=wet & grid.convertible)
+    if not (drained := wet & (thickness <= 0)).any():
+        return thickness, thickness
+    return np.where(drained, _DRAINED, thickness), np.where(drained, whole, thickness)
+
+
+def _on_outer_faces(term: Term, grid: Grid, wet: Array, when: str, complain: Complain) -> Term:
+    """A term's flows in wet cells. Those on an inner face, if they are let pass, go inside."""
+    faces: Any = term.faces
+    kept = wet.ravel()[term.cells]
+    if (inner := kept & _faces.inner(term, wet, grid.domain < 0)).any():
+        face, count = faces[inner][0], int(inner.sum())
+        complain(
+            f"in {when} {term.package} has IFACE {face} on an inner face: the {_faces.NAMES[face]} "
+            f"of {grid.cell_name(term.cells[inner][0])} borders an active cell"
+            + f" (so do {count - 1:,} more of its faces)" * (count > 1)
+            + ". Such a flow can only be spread inside its cell, which is IFACE 0",
+            True,
+        )
+    faces = np.where(inner, np.int8(0), faces)
+    return replace(term, cells=term.cells[kept], rates=term.rates[kept], faces=faces[kept])

@@ -1,0 +1,38 @@
+"""FloPy, which is optional and slow to import, and whose errors name no cause."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from nlk.errors import InputError, NlkError
+
+
+def flopy() -> Any:
+    """The package itself."""
+    try:
+        with warnings.catch_warnings():  # importing it would change the user's filters
+            import flopy
+    except ImportError as error:
+        raise NlkError(
+            f"reading MODFLOW models needs FloPy ({error}); install nlk's `modflow` extra, or run "
+            "`pip install flopy`"
+        ) from None
+    return flopy
+
+
+@contextmanager
+def reading(path: Path, trouble: str) -> Iterator[Any]:
+    """Yield FloPy, keep it quiet, and turn whatever it raises into "`path` `trouble`"."""
+    package = flopy()
+    try:
+        with warnings.catch_warnings(), redirect_stdout(io.StringIO()):
+            warnings.simplefilter("ignore")
+            yield package
+    except (NlkError, PermissionError):
+        raise
+    except Exception as error:
+        said = " ".join(str(error).split())[:300] or type(error).__name__
+        raise InputError(f"{path} {trouble} (FloPy: {said})") from None
