@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from nlk import _memory
 from nlk._checks import Array, finite_array, whole
 from nlk.errors import InputError
 
@@ -63,6 +64,7 @@ def centres(shape: tuple[int, ...], widths: Any, size: Any = None) -> list[Array
         widths = [None] * len(shape)
     if not hasattr(widths, "__len__") or len(widths) != len(shape):
         raise InputError(f"widths must hold a list, or None, for each of the {len(shape)} axes")
+    _memory.require(40 * sum(shape), f"a grid of {math.prod(shape):,} cells", "use a coarser one")
     places = []
     for axis, (count, given) in enumerate(zip(shape, widths, strict=True)):
         name = f"the widths along {'xyz'[axis]}"

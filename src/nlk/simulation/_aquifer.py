@@ -11,7 +11,7 @@ from nlk.flow import Well
 from nlk.flow._grid import Grid, check_porosity, check_size
 from nlk.flow._wells import Screens, check_wells
 from nlk.media import Medium
-from nlk.media._medium import Formula, pick
+from nlk.media._medium import Formula, check_counts, pick
 from nlk.reading import read_array
 from nlk.simulation._schema import EVERY_MEDIUM
 
@@ -45,8 +45,13 @@ def load_aquifer(settings: dict[str, Any], folder: Path) -> Aquifer:
     extent = check_size(medium["size"])
     ndim, widths = len(extent), _widths(medium["widths"], len(extent))
 
+    if medium["rows"]:
+        one_of("value of rows", medium["rows"], "xyz")
+
     def read(text: str, dataset: str | None = None) -> Medium:
         name, _, inner = text.partition("::")
+        if not name.strip():
+            raise InputError(f"{text!r} names no file; leave the key out if there is none")
         files.append(folder / Path(name.replace("\\", "/")).expanduser())
         return read_array(files[-1], dataset or inner or None, medium["rows"])
 
@@ -118,14 +123,13 @@ def _generate(
         return media.lognormal(size=extent, **own), 1
     if medium["kind"] == "layers":
         return media.layers(**own), 1
-    whole = media.inclusions(**own)
     if (
         own["variance"] or flow["full_grid"] or flow["recharge"] or settings["wells"]
         or medium["active"] or isinstance(medium["porosity"], str) or (widths and widths[0])
     ):  # fmt: skip
-        return whole, 1
+        return media.inclusions(**own), 1
     # Equal inclusions are mirror-symmetric, so one column of unit cells gives the exact flow.
-    tiles, *across = own["units"]
+    tiles, *across = check_counts("units", own["units"])
     return media.inclusions(**{**own, "units": (1, *across)}), tiles
 
 

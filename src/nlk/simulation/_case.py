@@ -16,6 +16,7 @@ from nlk.transport._arguments import (
     check_dispersivity,
     check_seed,
     check_stations,
+    check_step_count,
     check_time_step,
     check_times,
     check_weak_sinks,
@@ -89,11 +90,12 @@ def load_case(case: Any) -> Case:
     counted = np.size(output["planes"]) or aquifer.wells
     if counted and (len(times) < 2 or not np.diff(times).all()):
         raise InputError("flux curves at planes and wells need two or more times, all distinct")
-    check_dispersivity(transport["dispersivity"])
     check_weak_sinks(transport["weak_sinks"], "share")
     positive("retardation", transport["retardation"])
     spacing = [widths.mean() for widths in aquifer.grid.widths]
-    check_time_step(transport["diffusion"], transport["time_step"], spacing, times[-1])
+    step = check_time_step(transport["diffusion"], transport["time_step"], spacing, times[-1])
+    if any(check_dispersivity(transport["dispersivity"])) and transport["time_step"]:
+        check_step_count(step, times[-1])
     return Case(settings, aquifer, float(cell), times, _injection(settings, aquifer, cell))
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -19,12 +18,20 @@ class Fields:
     case: Case
     flow: Flow
 
-    @cached_property
-    def edges(self) -> list[Array]:
-        """The faces' coordinates along each axis."""
-        (x, *others), flow = self.flow.edges, self.flow
-        starts = np.add.outer(flow.size[0] * np.arange(flow.tiles), x[:-1])
-        return [np.append(starts, flow.extent[0]), *others]
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.flow.shape[0] * self.flow.tiles, *self.flow.shape[1:]
+
+    def faces(self, axis: int, indices: Array) -> Array:
+        """The coordinates of some faces along an axis."""
+        tile, within = np.divmod(indices, self.flow.shape[axis])
+        return tile * self.flow.size[axis] + self.flow.edges[axis][within]
+
+    def cells_at(self, axis: int, places: Array) -> Array:
+        """The indices of the cells that hold some coordinates along an axis."""
+        tile, within = np.divmod(places, self.flow.size[axis])
+        inner = np.searchsorted(self.flow.edges[axis][1:-1], within, side="right")
+        return np.minimum(tile.astype(int) * self.flow.shape[axis] + inner, self.shape[axis] - 1)
 
     @property
     def names(self) -> list[str]:

@@ -46,7 +46,9 @@ def add_medium(page: Page, fields: Fields, sample: Sample) -> None:
     window, what = np.array([np.zeros(flow.ndim), flow.extent]), f"{len(sample.lines)} paths"
     if flow.tiles > _MOST_TILES:
         first = np.median(sample.places[0, :, 0]) // flow.size[0]
-        first = min(first, flow.tiles - _MOST_TILES)
+        if sum(line[-1, 1] - line[0, 1] for line in sample.lines) < 0:
+            first -= _MOST_TILES - 1
+        first = np.clip(first, 0, flow.tiles - _MOST_TILES)
         window[:, 0] = np.array([first, first + _MOST_TILES]) * flow.size[0]
         what += f", in {_MOST_TILES} of the {flow.tiles} equal columns of unit cells"
     for axis in range(1, flow.ndim):
@@ -81,12 +83,12 @@ def _view(
     )
     caption = what + "."
     if backdrop:
-        x, along = _pixels(fields.edges[0], window[:, 0])
-        y, up = _pixels(fields.edges[axis], window[:, axis])
+        x, along = _pixels(fields, 0, window[:, 0])
+        y, up = _pixels(fields, axis, window[:, axis])
         cells, cut = [along, up], ""
         if flow.ndim == 3:
             level = np.median(sample.places[0, :, hidden])
-            cells.insert(hidden, _cells_at(fields.edges[hidden], np.array([level])))
+            cells.insert(hidden, fields.cells_at(hidden, np.array([level])))
             cut = f" at {'xyz'[hidden]} = {number(level, 3)}"
         values = np.where(fields.active(cells), backdrop.values(cells), np.nan)
         view.field(x, y, values.reshape(len(along), len(up)), backdrop.log, *backdrop.colours)
@@ -127,13 +129,10 @@ def _projected(sample: Sample, window: Array, axis: int) -> list[Array]:
     return lines
 
 
-def _pixels(edges: Array, limits: Array) -> tuple[Array, Array]:
+def _pixels(fields: Fields, axis: int, limits: Array) -> tuple[Array, Array]:
     """Edges to draw between the limits, and for each piece the cell whose value it shows."""
-    cuts = np.r_[limits[0], edges[(edges > limits[0]) & (edges < limits[1])], limits[1]]
-    if len(cuts) > _MOST_CELLS:
-        cuts = np.linspace(limits[0], limits[1], _MOST_CELLS + 1)
-    return cuts, _cells_at(edges, (cuts[1:] + cuts[:-1]) / 2)
-
-
-def _cells_at(edges: Array, places: Array) -> Array:
-    return np.searchsorted(edges[1:-1], places, side="right")
+    first, last = fields.cells_at(axis, limits)
+    if last - first < _MOST_CELLS:
+        return fields.faces(axis, np.arange(first, last + 2)), np.arange(first, last + 1)
+    cuts = np.linspace(limits[0], limits[1], _MOST_CELLS + 1)
+    return cuts, fields.cells_at(axis, (cuts[1:] + cuts[:-1]) / 2)

@@ -26,7 +26,8 @@ def check_paraview_size(case: Case) -> None:
 def write_paraview(folder: Path, fields: Fields, plume: Plume, lines: list[Array]) -> None:
     """Write the `FILES`. `lines` have rows of a time and a place."""
     grid, pathlines, particles, wells = (folder / name for name in FILES)
-    storage.write_vtr(grid, fields.edges, ((name, _whole(fields, name)) for name in fields.names))
+    edges = [fields.faces(axis, np.arange(count + 1)) for axis, count in enumerate(fields.shape)]
+    storage.write_vtr(grid, edges, ((name, _whole(fields, name)) for name in fields.names))
 
     vertices, lengths = np.concatenate(lines), [len(line) for line in lines]
     along = {"time": vertices[:, 0], "particle": np.repeat(np.arange(len(lines)), lengths)}
@@ -48,7 +49,7 @@ def write_paraview(folder: Path, fields: Fields, plume: Plume, lines: list[Array
 
 
 def _whole(fields: Fields, name: str) -> Array:
-    along, *across = (np.arange(len(edges) - 1) for edges in fields.edges)
+    along, *across = map(np.arange, fields.shape)
     step, whole = max(1, _BLOCK // math.prod(map(len, across))), np.empty(0)
     for start in along[::step]:
         values = getattr(fields, name)([along[start : start + step], *across])

@@ -62,7 +62,7 @@ def write_report(path: Path, run: "Run", fields: Fields, sample: Sample) -> None
 
 
 def _facts(run: "Run", fields: Fields) -> Table:
-    shape, transport = [len(edges) - 1 for edges in fields.edges], run.settings["transport"]
+    shape, transport = fields.shape, run.settings["transport"]
     times = " \N{MULTIPLICATION SIGN} "
     rows = [
         ["quantity", "value"],

@@ -1,17 +1,20 @@
 """A few of a run's particles, followed once more so that they can be shown."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from nlk._checks import Array
+from nlk.errors import InputError
 from nlk.flow import Flow
 from nlk.parallel import Team
 from nlk.transport import Plume, pathlines, track
 
 _DOTS, _LINES = 1000, 25
 _VERTICES = 400  # of a random walk, whose own steps may be millions
+_TILES = 30  # that a path need cross, since they are all alike
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +48,11 @@ def take_sample(flow: Flow, plume: Plume, lines: list[Array], team: Team, **opti
 
 def _lines(flow: Flow, plume: Plume, options: dict[str, Any]) -> list[Array]:
     start, last = plume.start[:_LINES], plume.times[-1]
-    if not (options["diffusion"] or np.any(options.get("dispersivity"))):
-        return pathlines(flow, start, last, **options)
+    if flow.tiles > _TILES and plume.homogenised_velocity:
+        last = min(last, _TILES * flow.size[0] / abs(plume.homogenised_velocity))
+    if not (options["diffusion"] or np.any(options["dispersivity"])):
+        with suppress(InputError):  # paths that circle may be too long to hold
+            return pathlines(flow, start, last, **options)
     # The output times may go on long after most particles have left.
     ends = np.fmin(plume.exit_time[:_LINES], last)
     times = np.unique([np.linspace(0, end, _VERTICES) for end in (np.median(ends), last)])

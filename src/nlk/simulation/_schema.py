@@ -175,7 +175,7 @@ def _check_names(given: dict[str, Any], valid: Any, where: str) -> None:
         homes = [name for name, keys in sections.items() if key in keys and key not in valid]
         if key == "wells" and key not in valid:
             raise InputError(f"wells do not belong in {where}: give each its own [[wells]] table")
-        if homes and f"[{homes[0]}]" != where:
+        if homes and f"[{homes[0]}]" != where and valid is not _WELL:
             raise InputError(f"the key {key!r} belongs in [{homes[0]}], not in {where}")
         one_of(f"key in {where}:", key, valid)
 
