@@ -50,15 +50,17 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Inlet:
-    """A measured curve as a source: level after the last sample.
+    """A measured curve as a source.
 
     Between samples it is linear, or if `smooth` a cubic that does not ring. Straight
     lines between sparse samples would widen the curve, and so take away from the fitted D.
+    After the last sample it is level, or back at its baseline if the tracer has `passed`.
     """
 
     t: Array
     c: Array
     smooth: bool = False
+    passed: bool = False
 
     @classmethod
     def from_samples(cls, t: Array, c: Array) -> Self:
@@ -201,11 +203,15 @@ class Passage:
         self.at = station * (self.count + 1) + cell
         self.size = fft.next_fast_len(2 * self.count, real=True)
         # The spectra of the jumps of the curve, and of the two parts of its baseline.
-        self.curve, elapsed = (
-            fft.rfft(np.diff(replace(inlet, c=c).means(self.count), prepend=0), self.size)
-            for c in (inlet.c, inlet.t - origin)
+        recorded = ((inlet.t[-1] - inlet.t[0]) / step - np.arange(self.count)).clip(0, 1)
+        acting = recorded if inlet.passed else np.ones(self.count)
+        curve, elapsed = (
+            replace(inlet, c=c).means(self.count) for c in (inlet.c, inlet.t - origin)
         )
-        self.baseline = {"background": np.ones(1), "drift": elapsed}
+        self.curve, level, elapsed = (
+            fft.rfft(np.diff(part * acting, prepend=0), self.size) for part in (curve, 1, elapsed)
+        )
+        self.baseline = {"background": level, "drift": elapsed}
 
     def respond(self, model: Model, values: Values) -> tuple[Array, Pullback]:
         """The response, and the map that gives its gradient."""
@@ -237,7 +243,7 @@ class Passage:
         return result
 
     def _jumps(self, values: Values) -> Any:
-        return self.curve - values["background"] - values.get("drift", 0) * self.baseline["drift"]
+        return self.curve - sum(values.get(name, 0) * part for name, part in self.baseline.items())
 
     def _transform(self, steps: Array) -> Any:
         return fft.rfft(steps.reshape(*steps.shape[:-1], -1, self.count), self.size)

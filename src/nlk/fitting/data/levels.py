@@ -39,6 +39,18 @@ def baseline(along: Array, c: Array, leads: bool, returns: bool) -> Level | None
     return level
 
 
+def last_level(t: Array, c: Array) -> float:
+    """The mean of the last samples, as far back as they show no trend beyond their noise."""
+    noise = roughness(t[len(c) // 2 :], c[len(c) // 2 :])
+    for half in range(len(c) // 6, 1, -1):
+        earlier, later = c[-2 * half : -half], c[-half:]
+        level = (earlier.mean() + later.mean()) / 2
+        flat = abs(earlier.mean() - later.mean()) < 2 * noise * np.sqrt(2 / half)
+        if flat and abs(c[-1] - level) < 4 * noise:
+            return float(level)
+    return float(c[-1])
+
+
 def differ(levels: Sequence[Level]) -> bool:
     """Whether baselines are further apart than noise explains, and by enough to matter."""
     return any(

@@ -10,12 +10,14 @@ from nlk._checks import Array
 from nlk.curves import Curves, Setting
 from nlk.errors import InputError
 from nlk.fitting._options import Options
+from nlk.fitting.data.levels import last_level
 from nlk.fitting.data.traces import FEWEST_PLACES, Trace, find_snapshots, traces_of
 from nlk.fitting.objective.forward_model import Experiment
 from nlk.models.classical import Classical
 from nlk.sources import Inlet, Source
 
 _FEWEST = 4
+_RETURNED = 0.05  # of an inlet's range: if it ends this near its start, the tracer has passed
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,7 +196,11 @@ def find_station(curves: Curves, x: float, purpose: str) -> float:
 def inlet_at(curves: Curves, x: float) -> Inlet:
     """A station's curve as a source. A censored sample counts as half its limit."""
     here = curves.select(curves.x == x)
-    return Inlet.from_samples(here.t, np.where(here.censored, here.c / 2, here.c))
+    inlet = Inlet.from_samples(here.t, np.where(here.censored, here.c / 2, here.c))
+    # Held for ever, one sample's noise or a trace of tail would outweigh a low curve further down.
+    last = last_level(inlet.t, inlet.c)
+    passed = abs(last - inlet.c[0]) < _RETURNED * np.ptp(inlet.c)
+    return replace(inlet, c=np.r_[inlet.c[:-1], last], passed=bool(passed))
 
 
 def thinned(curves: Curves, most: int) -> Curves:
