@@ -27,7 +27,13 @@ def chain(exact):
     return nlk.Curves(np.repeat([10.0, 20, 30], 100), np.tile(t[::60], 3), np.ravel(curves)[::60])
 
 
-@pytest.mark.parametrize("model", ["classical", "mobile-immobile"])
+@pytest.mark.parametrize(
+    "model",
+    [
+        "classical",
+        *(pytest.param(m, marks=pytest.mark.slow) for m in ("mobile-immobile", "memory")),
+    ],
+)
 def test_a_changing_river(case, model):
     result = nlk.fit(case("changing-river"), model, concentration="flux", reaches=True)
     assert result.converged
@@ -58,6 +64,14 @@ def test_reaches_below_the_source_or_an_inlet(chain, classical, check):
     lower = {"v@20": 1.6, "D@20": 0.3, "recovery@20": 0.8, "v@30": 0.8, "recovery@30": 0.5}
     check(classical(chain, reaches=True), {"v@10": 1, "D@10": 0.1, "mass": 1, **lower})
     check(classical(chain, reaches=True, source="inlet:10"), lower, rel=0.02)
+
+
+def test_a_short_noisy_record_at_the_inlet_adds_no_mass_after_its_end(exact, classical, check):
+    near, far = np.linspace(2, 18, 120), np.linspace(120, 320, 60)
+    noise = np.random.default_rng(1).normal(0, 0.003, len(near)) + 0.004 * (near > 15)
+    c = np.r_[exact.impulse(10, near, 1, 0.2) + noise, exact.impulse(200, far, 1, 0.2)]
+    curves = np.r_[np.full(120, 10), np.full(60, 200)], np.r_[near, far], c
+    check(classical(curves, source="inlet:10", background=0), {"v": 1, "recovery": 1}, rel=0.02)
 
 
 def test_a_flush_starts_each_reach_from_the_water_that_was_there(chain, classical, check):

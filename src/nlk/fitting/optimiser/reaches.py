@@ -1,6 +1,7 @@
 """Fitting a chain of reaches: each alone below the station above it, and then all together."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
@@ -19,9 +20,11 @@ from nlk.sources import Source
 T = TypeVar("T")
 
 MOST_REACHES = 40
+_TRIAL_ITERATIONS = 4
 _OF_THE_SOURCE = ("mass", "height", "duration", "release")
 # The prior scatter of a parameter of shape between reaches: a factor, or a share of its scale.
 _SCATTER = {"log": np.log(3.0), "linear": 0.2}
+_STORAGE = 0.3  # the prior's standard deviation of a reach's share of still water, around 0
 
 
 class ChainLearner:
@@ -102,9 +105,11 @@ class ChainLearner:
             known[f"recovery@{labels[0]}"] = 1.0
         else:
             start[f"recovery@{labels[0]}"] = _share_of_source(fits[0], options)
-        penalties += _pooling(transport, chain)
+        penalties += _pooling(transport, chain) + _little_storage(transport)
         problem = whole.pose(experiment, transport, penalties, known, options)
-        ends = []
+        ends, plain = [], problem.coordinates.encode(start | self._without_traps(transport))
+        if problem.floor:  # classical reaches bound the noise far better than one uniform fit
+            problem.floor = min(problem.floor, float(np.sum(problem.residuals(plain) ** 2)))
         for values in (start, start | _typical_shapes(start, transport, chain)):
             try:
                 ends.append(finish(problem, problem.coordinates.encode(values)))
@@ -112,7 +117,24 @@ class ChainLearner:
                 continue
         if not ends:
             raise Unresolvable("no starting point of this chain can be solved")
-        return whole.on_all_samples(Learned(problem, min(ends, key=lambda end: end.loss)))
+        best = min(ends, key=lambda end: end.loss)
+        if name != "classical":  # alone, a reach may take a sparse inlet's errors for trapping
+            with suppress(Unresolvable):
+                if (trial := finish(problem, plain, _TRIAL_ITERATIONS)).loss < 2 * best.loss:
+                    best = min(best, finish(problem, trial.u), key=lambda end: end.loss)
+        return whole.on_all_samples(Learned(problem, best))
+
+    def _without_traps(self, transport: list[Parameter]) -> Values:
+        """The values with which every reach is its classical fit."""
+        roots = {label(x): part.root for x, part in zip(self.stations, self.parts, strict=True)}
+        values = {k: v for k, v in self.parts[0].root.values.items() if k in _OF_THE_SOURCE}
+        for parameter in transport:
+            name, _, at = parameter.name.partition("@")
+            if name in roots[at].values:
+                values[parameter.name] = roots[at].values[name]
+            elif name == "beta" or parameter.kind == "softplus":
+                values[parameter.name] = float(name == "beta")
+        return values
 
     def _own(self, options: Options, x: float) -> Options:
         """What the options say about the reach that ends at x, under plain names."""
@@ -183,6 +205,16 @@ def _pooling(transport: list[Parameter], chain: Reaches) -> list[Penalty]:
             coefficients = {p.name: float(c) for p, c in zip(group, row, strict=True)}
             penalties.append(Penalty(coefficients, float(row @ offsets)))
     return penalties
+
+
+def _little_storage(transport: list[Parameter]) -> list[Penalty]:
+    """A zone that hardly exchanges can have any size, and lowers v with it. It must earn that."""
+    empty = {"beta": 1.0, "b_0": 0.0}
+    return [
+        Penalty({p.name: 1 / _STORAGE}, empty[name] / _STORAGE)
+        for p in transport
+        if (name := p.name.partition("@")[0]) in empty
+    ]
 
 
 def _typical_shapes(start: Values, transport: list[Parameter], chain: Reaches) -> Values:
