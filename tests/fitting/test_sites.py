@@ -28,11 +28,7 @@ def chain(exact):
 
 
 @pytest.mark.parametrize(
-    "model",
-    [
-        "classical",
-        *(pytest.param(m, marks=pytest.mark.slow) for m in ("mobile-immobile", "memory")),
-    ],
+    "model", ["classical", pytest.param("mobile-immobile", marks=pytest.mark.slow)]
 )
 def test_a_changing_river(case, model):
     result = nlk.fit(case("changing-river"), model, concentration="flux", reaches=True)
@@ -44,6 +40,14 @@ def test_a_changing_river(case, model):
     assert recovered == pytest.approx(np.cumprod(RIVER["recovery"]), rel=0.02)
     for row in result.stations:
         assert row["rmse"] < 0.03 * result.curves.c[result.curves.x == row["x"]].max()
+
+
+@pytest.mark.slow
+def test_zones_that_the_samples_cannot_see_widen_the_velocities_intervals(case):
+    result = nlk.fit(case("changing-river"), "memory", concentration="flux", reaches=True)
+    for x, v in zip(ENDS, RIVER["v"], strict=True):
+        low, high = result.parameters[f"v@{x}"].interval
+        assert low < v < high
 
 
 def test_compare_finds_reaches_unaided_and_names_their_folder(case, tmp_path):
