@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import nlk
-from nlk.studies.media_study import _report, _study, run_study
+from nlk.studies.media_study import _media, _report, _study, run_study
 from nlk.studies.media_study._media import FAR, NEAR
 from nlk.studies.media_study._trials import Record, Trial, medians, run_trials
 
@@ -70,6 +70,13 @@ def test_a_users_file_stops_it_before_any_work(tmp_path, monkeypatch, name):
     with pytest.raises(nlk.InputError, match=name):
         run_study(tmp_path, 10, ["diamond-0.8"], ["classical"], 0)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "mine")]
+
+
+def test_a_block_moves_its_solute_at_about_unit_speed(monkeypatch):
+    monkeypatch.setitem(_media._GRIDS, "3d", ([64, 8, 8], [96, 12, 12]))
+    curves = _media.true_curves("lognormal-1-3d+dispersion", 1000, 0)
+    assert curves.stations.tolist() == [*NEAR, *FAR]
+    assert curves.setting.velocity == pytest.approx(1, abs=0.2)
 
 
 def test_tables_give_medians_in_which_a_failure_ranks_worst():

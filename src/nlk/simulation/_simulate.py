@@ -80,14 +80,17 @@ def simulate(
 
 def _check_size(case: Case, team: Team, threads: int, views: Views) -> None:
     grid, output = case.aquifer.grid, case.settings["output"]
+    arrays, neighbours = case.aquifer.arrays, team.neighbours
     if case.aquifer.solved:
-        arrays, flow = case.aquifer.arrays, case.settings["flow"]
+        flow = case.settings["flow"]
         general = grid.uneven or case.aquifer.wells or flow["recharge"] or "active" in arrays
         plain = len(arrays["conductivity"].shape) == 2 and not general
         choose_solver(flow["solver"], grid.shape, team, plain)
     with team.together():
         cells = math.prod(grid.shape)
-        needed = 8 * (grid.ndim + 1) * cells
+        # The tracker marks inactive cells on each rank.
+        marks = (1 + neighbours) * ("active" in arrays)
+        needed = (8 * (grid.ndim + 1 + ("porosity" in arrays)) + marks) * cells
         _memory.require(needed, f"a field of {cells:,} cells", "use a coarser grid")
         if views.paraview:
             check_paraview_size(case)
@@ -96,7 +99,7 @@ def _check_size(case: Case, team: Team, threads: int, views: Views) -> None:
         check_tally_size(
             case.settings["transport"]["particles"], len(case.times),
             count_cells(case.cell, case.aquifer.extent[0]), np.size(output["planes"]),
-            threads * team.neighbours,
+            threads * neighbours,
         )  # fmt: skip
 
 

@@ -1,5 +1,7 @@
 """The media of the study, and their breakthrough curves."""
 
+import math
+
 import nlk
 from nlk.studies.paper import case as papers_case
 
@@ -12,32 +14,45 @@ _FIELDS: tuple[str, ...] = (
 )
 _FIELDS += ("lognormal-1-wide", "lognormal-4-wide")
 MEDIA = tuple(field + mixing for field in _FIELDS for mixing in ("", "+diffusion"))
+MEDIA += tuple(f"lognormal-{n}-3d{mixing}" for n in (1, 4) for mixing in ("", "+dispersion"))
 NEAR, FAR = (10.0, 20.0, 30.0), (40.0, 50.0)
 REALISATIONS = 3  # of each wide medium, by default
 _SAMPLES = 300  # at a station
+_DISPERSIVITY = (0.1, 0.01)
+# Size and cells. Across 40 correlation lengths the stations differ by chance more than good models
+# do. The cross-section of the others holds ten times as many independent parts.
+_GRIDS = {
+    "": ([160, 40], [640, 160]),
+    "wide": ([64, 400], [192, 1200]),
+    "3d": ([64, 24, 24], [192, 72, 72]),
+}
 
 
 def true_curves(medium: str, particles: int, seed: int) -> "nlk.Curves":
     """The resident concentration at the near and the far stations, after the release."""
-    field, mixing, _ = medium.partition("+")
-    kind, number, *wide = field.split("-")
+    field, _, mixing = medium.partition("+")
+    kind, number, *form = field.split("-")
     if kind == "diamond":
         case = papers_case(particles, (30, 50), False, float(number), seed)
         diffusion, end = 1e-3, 216.0
     else:
-        # Across 40 correlation lengths the stations differ by chance more than good models do.
-        size, cells = ([64, 400], [192, 1200]) if wide else ([160, 40], [640, 160])
+        size, cells = _GRIDS["".join(form)]
+        # Matheron's effective conductivity, so that the mean velocity is about 1.
+        effective = math.exp(float(number) * (1 / 2 - 1 / len(size)))
         grid = {"size": size, "cells": cells, "length_scale": 1.0}
         case = {
             "seed": seed,
             "medium": {"kind": kind, **grid, "variance": float(number)},
-            "flow": {"head": float(size[0])},
+            "flow": {"head": size[0] / effective},
             "injection": {"x": [4, 5]},
             "transport": {"particles": particles},
             "output": {"cell": 1.0, "window": 4},
         }
         diffusion, end = 0.05, 75.0
-    case["transport"]["diffusion"] = diffusion if mixing else 0.0
+    if mixing == "diffusion":
+        case["transport"]["diffusion"] = diffusion
+    elif mixing:
+        case["transport"]["dispersivity"] = _DISPERSIVITY
     case["output"].update(times={"stop": end, "step": end / _SAMPLES}, stations=NEAR + FAR)
     curves = nlk.simulate(case).curves["resident"]
     return curves.select(curves.t > 0)
@@ -50,4 +65,4 @@ def realised(media: list[str], count: int) -> list[tuple[str, int]]:
 
 def slowest_first(fields: list[tuple[str, int]]) -> list[tuple[str, int]]:
     """A random walk takes far more steps than advection alone."""
-    return sorted(fields, key=lambda field: "+diffusion" not in field[0])
+    return sorted(fields, key=lambda field: "+" not in field[0])

@@ -34,9 +34,11 @@ def write_report(folder: Path, trials: list[Trial]) -> None:
     )
     if count := max(trial.realisation for trial in trials):
         page.text(
-            "The wide media are 400 correlation lengths across, and the other log-normal ones 40. "
+            "The wide media are 400 correlation lengths across, and the other strips 40. "
             f"Figures for the wide ones are medians over {count + 1} realisations."
         )
+    if any("-3d" in trial.medium for trial in trials):
+        page.text("The media marked 3d are blocks, 24 correlation lengths wide and as many high.")
     for failure in _failures(trials):
         page.text(failure, "warning")
     page.figure(_figure(medians(trials)), "Filled marks: no noise. Open marks: 5% noise.", "study")
