@@ -9,7 +9,12 @@ from nlk.flow.heads import multigrid
 from nlk.flow.heads.operator import Operator
 from nlk.parallel import Chain, Team
 
-SHAPES = [(5, 4, 3), (1, 3, 4), (4, 1, 3), (4, 3, 1), (6, 1, 1), (1, 1, 1), (5, 6)]
+SHAPES = [(5, 4, 3), (1, 3, 4), (4, 1, 3), (4, 3, 1), (6, 1, 1), (1, 1, 1), (5, 6), (2, 3, 19)]
+
+
+@pytest.fixture(params=["128", "256", "512"])
+def each_width(request, monkeypatch):
+    monkeypatch.setenv("NLK_VECTOR_BITS", request.param)
 
 
 def build(shape, sigma=1.5, holes=0.15):
@@ -49,6 +54,7 @@ def schur_complement(resistances, wet, lumped):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.usefixtures("each_width")
 def test_the_operator_and_its_lumped_form_are_schur_complements(shape):
     operator, resistances, wet = build(shape)
     exact, graph = schur_complement(resistances, wet, False), operator.two_point()
@@ -61,19 +67,21 @@ def test_the_operator_and_its_lumped_form_are_schur_complements(shape):
 
 @pytest.mark.parametrize("on_grid", [True, False])
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.usefixtures("each_width")
 def test_the_sweeps_are_gauss_seidel(shape, on_grid):
     operator, rng = build(shape, holes=0)[0], np.random.default_rng(1)
     graph, size = operator.two_point(), operator.unknowns
     matrix, groups = laplacian(*graph.links, graph.leak), rng.integers(4, size=size, dtype=np.intc)
     down, up = (boxes.grid_down, boxes.grid_up) if on_grid else (boxes.graph_down, boxes.graph_up)
-    level = (operator.weights, operator.plane, operator.line) if on_grid else graph.links
-    level, rhs = (*level, 1 / graph.diagonal(), groups), rng.normal(size=size)
+    grid = operator.weights, operator.plane, operator.line, operator.width
+    links, room = (grid, ()) if on_grid else (boxes.bundle(*graph.links), (np.zeros(size),))
+    level, rhs = (1 / graph.diagonal(), groups), rng.normal(size=size)
 
-    down(*level, rhs, x := np.full(size, np.nan), coarse := np.zeros(4))
+    down(*links, *level, rhs, x := np.full(size, np.nan), coarse := np.zeros(4))
     expected = np.linalg.solve(np.tril(matrix), rhs)
     np.testing.assert_allclose(x, expected, atol=1e-12)
     np.testing.assert_allclose(coarse, np.bincount(groups, rhs - matrix @ x, 4), atol=1e-12)
-    up(*level, correction := rng.normal(size=4), x)
+    up(*links, *room, *level, correction := rng.normal(size=4), x)
     expected += correction[groups]
     expected += np.linalg.solve(np.triu(matrix), rhs - matrix @ expected)
     np.testing.assert_allclose(x, expected, atol=1e-12)

@@ -10,16 +10,16 @@ cdef float CHOOSY = 0.5  # a pair's link has at least this share of each node's 
 def grid_links(const float[:, ::1] weights, Py_ssize_t plane, Py_ssize_t line):
     """The graph of a grid's open faces."""
     cdef Py_ssize_t[3] strides = [plane, line, 1]
-    cdef Py_ssize_t cell, axis, count = 0
-    arrays = new_links(3 * weights.shape[0])
+    cdef Py_ssize_t cell, axis, count = 0, cells = weights.shape[1] - plane
+    arrays = new_links(3 * cells)
     cdef int[::1] first = arrays[0], second = arrays[1]
     cdef float[::1] kept = arrays[2]
     with nogil:
-        for cell in range(weights.shape[0]):
+        for cell in range(cells):
             for axis in range(Z, X - 1, -1):
-                if weights[cell, axis] > 0:
+                if weights[axis, plane + cell] > 0:
                     first[count], second[count] = cell, cell + strides[axis]
-                    kept[count] = weights[cell, axis]
+                    kept[count] = weights[axis, plane + cell]
                     count += 1
     return [array[:count] for array in arrays]
 

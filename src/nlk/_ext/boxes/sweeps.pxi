@@ -9,75 +9,122 @@
 # head of a lens behind a barrier depends on their last digits.
 
 
+cdef enum:
+    BUNDLE = 4
+
+
 def grid_down(
-    const float[:, ::1] weights, Py_ssize_t plane, Py_ssize_t line, const double[::1] inverse,
-    const int[::1] groups, const double[::1] rhs, double[::1] x, double[::1] coarse,
-):
-    cdef Py_ssize_t cell, behind, count = x.shape[0]
-    cdef double total, last = 0, link = 0
-    with nogil:
-        for cell in range(count):
-            total, behind = rhs[cell], cell - plane
-            if cell >= line:
-                total += weights[cell - line, Y] * x[cell - line]
-            if behind >= 0:
-                total += weights[behind, X] * x[behind]
-            last = inverse[cell] * total + inverse[cell] * link * last
-            x[cell], link = last, weights[cell, Z]
-            if behind >= 0:
-                total = weights[behind, Y] * x[behind + line] + weights[behind, Z] * x[behind + 1]
-                coarse[groups[behind]] += total + weights[behind, X] * last
-        for cell in range(max(count - plane, 0), count - 1):
-            total = weights[cell, Y] * x[cell + line] if cell + line < count else 0
-            coarse[groups[cell]] += total + weights[cell, Z] * x[cell + 1]
-
-
-def grid_up(
-    const float[:, ::1] weights, Py_ssize_t plane, Py_ssize_t line, const double[::1] inverse,
-    const int[::1] groups, const double[::1] coarse, double[::1] x,
-):
-    cdef Py_ssize_t cell, count = x.shape[0]
-    cdef double total, last = 0
-    with nogil:
-        for cell in range(count - 1, -1, -1):
-            total = weights[cell - 1, Z] * coarse[groups[cell - 1]] if cell else 0
-            if cell >= line:
-                total += weights[cell - line, Y] * coarse[groups[cell - line]]
-            if cell >= plane:
-                total += weights[cell - plane, X] * coarse[groups[cell - plane]]
-            if cell + plane < count:
-                total += weights[cell, X] * x[cell + plane]
-            if cell + line < count:
-                total += weights[cell, Y] * x[cell + line]
-            last = x[cell] + inverse[cell] * total + inverse[cell] * weights[cell, Z] * last
-            x[cell] = last
-
-
-def graph_down(
-    const int[::1] first, const int[::1] second, const float[::1] weights,
+    const float[:, ::1] weights, Py_ssize_t plane, Py_ssize_t line, int width,
     const double[::1] inverse, const int[::1] groups, const double[::1] rhs, double[::1] x,
     double[::1] coarse,
 ):
-    cdef Py_ssize_t i, link
+    if x.shape[0] == 0:
+        return
+    cdef nlk_level level = grid_level(weights, plane, line, inverse, groups)
+    cdef double[::1] scratch = np.empty(2 * plane)
+    with nogil:
+        nlk_down(&level, &rhs[0], &x[0], &coarse[0], &scratch[0], nlk_width(width))
+
+
+def grid_up(
+    const float[:, ::1] weights, Py_ssize_t plane, Py_ssize_t line, int width,
+    const double[::1] inverse, const int[::1] groups, const double[::1] coarse, double[::1] x,
+):
+    if x.shape[0] == 0:
+        return
+    cdef nlk_level level = grid_level(weights, plane, line, inverse, groups)
+    cdef double[::1] scratch = np.empty(2 * plane)
+    with nogil:
+        nlk_up(&level, &coarse[0], &x[0], &scratch[0], nlk_width(width))
+
+
+cdef nlk_level grid_level(
+    const float[:, ::1] weights, Py_ssize_t plane, Py_ssize_t line, const double[::1] inverse,
+    const int[::1] groups,
+) except *:
+    cdef nlk_level level
+    cdef int axis
+    level.count, level.plane, level.line = inverse.shape[0], plane, line
+    level.inverse, level.groups = &inverse[0], &groups[0]
+    for axis in range(3):
+        level.weights[axis] = &weights[axis, plane]
+    return level
+
+
+def bundle(const int[::1] first, const int[::1] second, const float[::1] weights):
+    """The links in bundles of four from one node, filled up with links without weight.
+
+    A loop over bundles has no branch to mispredict, and stores a node's sum less often.
+    """
+    cdef Py_ssize_t link, slot, count = 0, used = BUNDLE
+    for link in range(weights.shape[0]):
+        used = 1 if used == BUNDLE or first[link] != first[link - 1] else used + 1
+        count += used == 1
+    arrays = (
+        np.empty(count, np.intc), np.empty(BUNDLE * count, np.intc),
+        np.zeros(BUNDLE * count, np.float32),
+    )
+    cdef int[::1] nodes = arrays[0], others = arrays[1]
+    cdef float[::1] kept = arrays[2]
+    with nogil:
+        link = 0
+        for count in range(nodes.shape[0]):
+            nodes[count] = first[link]
+            for slot in range(BUNDLE * count, BUNDLE * count + BUNDLE):
+                others[slot] = nodes[count]
+                if link < weights.shape[0] and first[link] == nodes[count]:
+                    others[slot], kept[slot] = second[link], weights[link]
+                    link += 1
+    return arrays
+
+
+def graph_down(
+    const int[::1] nodes, const int[::1] others, const float[::1] weights,
+    const double[::1] inverse, const int[::1] groups, const double[::1] rhs, double[::1] x,
+    double[::1] coarse,
+):
+    cdef Py_ssize_t i, at
     with nogil:
         for i in range(x.shape[0]):
-            x[i] = inverse[i] * rhs[i]
-        for link in range(weights.shape[0]):
-            x[second[link]] += inverse[second[link]] * weights[link] * x[first[link]]
-        for link in range(weights.shape[0]):
-            coarse[groups[first[link]]] += weights[link] * x[second[link]]
+            x[i] = rhs[i]
+        for at in range(nodes.shape[0]):
+            i = nodes[at]
+            scatter(&others[BUNDLE * at], &weights[BUNDLE * at], inverse[i] * x[i], &x[0])
+        for i in range(x.shape[0]):
+            x[i] *= inverse[i]
+        for at in range(nodes.shape[0]):
+            coarse[groups[nodes[at]]] += gather(&others[BUNDLE * at], &weights[BUNDLE * at], &x[0])
 
 
 def graph_up(
-    const int[::1] first, const int[::1] second, const float[::1] weights,
+    const int[::1] nodes, const int[::1] others, const float[::1] weights, double[::1] inflow,
     const double[::1] inverse, const int[::1] groups, const double[::1] coarse, double[::1] x,
 ):
-    cdef Py_ssize_t link
+    """`inflow` is room for a vector, and holds zeros before and after."""
+    cdef Py_ssize_t i, at
     with nogil:
-        for link in range(weights.shape[0]):
-            x[second[link]] += inverse[second[link]] * weights[link] * coarse[groups[first[link]]]
-        for link in range(weights.shape[0] - 1, -1, -1):
-            x[first[link]] += inverse[first[link]] * weights[link] * x[second[link]]
+        for at in range(nodes.shape[0]):
+            i = groups[nodes[at]]
+            scatter(&others[BUNDLE * at], &weights[BUNDLE * at], coarse[i], &inflow[0])
+        for i in range(x.shape[0]):
+            x[i] += inverse[i] * inflow[i]
+            inflow[i] = 0
+        for at in range(nodes.shape[0] - 1, -1, -1):
+            i = nodes[at]
+            x[i] += inverse[i] * gather(&others[BUNDLE * at], &weights[BUNDLE * at], &x[0])
+
+
+cdef inline void scatter(
+    const int* others, const float* weights, double value, double* totals
+) noexcept nogil:
+    cdef int k
+    for k in range(BUNDLE):
+        totals[others[k]] += weights[k] * value
+
+
+cdef inline double gather(const int* others, const float* weights, const double* x) noexcept nogil:
+    cdef double half = weights[0] * x[others[0]] + weights[1] * x[others[1]]
+    return half + (weights[2] * x[others[2]] + weights[3] * x[others[3]])
 
 
 def graph_residual(

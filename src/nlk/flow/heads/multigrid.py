@@ -36,7 +36,7 @@ _STEPS = 1 / (0.775 + 0.525 * np.sqrt(0.5)), 1 / (0.775 - 0.525 * np.sqrt(0.5))
 
 def multigrid(operator: Operator) -> Map:
     """An approximate inverse of the operator."""
-    grid = operator.weights, operator.plane, operator.line
+    grid = operator.weights, operator.plane, operator.line, operator.width
     sweeps = partial(boxes.grid_down, *grid), partial(boxes.grid_up, *grid)
     level = _Level(operator.two_point(), *sweeps, _FINE, _BOOST)
     level.descend(_FINE)
@@ -67,6 +67,7 @@ class _Level:
     def descend(self, how: Coarsening) -> None:
         """Build the levels below. This step stands apart so that the grid's graph is freed."""
         self.below = _solver(self.coarse, how, self.size)
+        del self.coarse
 
     def cycle(self, rhs: Array, x: Array) -> None:
         self.rhs[:] = 0
@@ -102,7 +103,8 @@ def _solver(graph: Graph, how: Coarsening, finer: float) -> Map:
         return partial(np.dot, _inverse(graph))
     if stalled:
         how = replace(how, weakest=how.weakest / 2)
-    sweeps = partial(boxes.graph_down, *graph.links), partial(boxes.graph_up, *graph.links)
+    links, room = boxes.bundle(*graph.links), np.zeros(len(graph))
+    sweeps = partial(boxes.graph_down, *links), partial(boxes.graph_up, *links, room)
     level = _Level(graph, *sweeps, how)
     level.descend(replace(_COARSE, weakest=how.weakest))
     if how.softening or 3 * size > finer:  # twice would be indefinite, or cost too much

@@ -14,6 +14,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from nlk import _simd
 from nlk._checks import Array
 from nlk._ext import boxes
 from nlk.flow._grid import Grid
@@ -50,13 +51,13 @@ class Operator:
         self.coupling, self.pivots = np.zeros((3, flags.size)), np.zeros((3, flags.size))
         for axis, resistance in zip(self.axes, resistances, strict=True):
             np.divide(resistance, 6, out=self._own(self.coupling[axis]), where=wet)
-        weights = np.zeros((flags.size - self.plane, 3), np.float32)
+        weights = np.zeros((3, flags.size - self.plane), np.float32)
         flat = flags.reshape(-1).view(np.uint8)
         boxes.factorise(self.coupling, flat, self.plane, self.line, self.pivots, weights)
         # The conductances of the two end faces are kept apart from those between the unknowns.
-        self.ends = weights[: self.plane, 0].astype(float), weights[-self.plane :, 0].astype(float)
-        weights[-self.plane :, 0] = 0
-        self.weights = weights[self.plane :]
+        self.ends = weights[0, : self.plane].astype(float), weights[0, -self.plane :].astype(float)
+        weights[0, : self.plane] = weights[0, -self.plane :] = 0
+        self.weights, self.width = weights, _simd.width()
 
     def cells(self, vector: Array) -> Array:
         """A view of a vector without the seam, in the shape of this rank's cells."""
@@ -71,7 +72,7 @@ class Operator:
         inlet, beyond = np.full(self.plane, head), np.zeros(self.plane)
         pass_right(self.chain, heads[-self.plane :], inlet)
         energy = boxes.outflow(
-            self.coupling, self.pivots, self.line, heads, inlet, result, discharges
+            self.coupling, self.pivots, self.line, self.width, heads, inlet, result, discharges
         )
         pass_left(self.chain, inlet, beyond)
         result[-self.plane :] += beyond
