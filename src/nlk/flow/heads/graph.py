@@ -10,6 +10,7 @@ from nlk.flow.heads.messages import swap
 from nlk.parallel import Chain
 
 _SETTLED = 0.8  # a node with this share of its conductance to fixed heads needs no coarse model
+_TYPICAL_TILT = 1.5  # over all passes; it stands in for that of a link between ranks
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ class Graph:
             left, right = (mine, theirs) if side else (theirs, mine)
             keys = left[kept].astype(np.int64) << 32 | right[kept]
             _, example, link = np.unique(keys, return_index=True, return_inverse=True)
-            borders.append(Border(mine[kept][example], np.bincount(link, weights[kept])))
+            summed = np.bincount(link, weights[kept]) / (1 + _TYPICAL_TILT * how.softening)
+            borders.append(Border(mine[kept][example], summed))
         first, second, weights = (array.copy() for array in links)  # frees their unused ends
         return groups, Graph(first, second, weights, leak, (borders[0], borders[1]), self.chain)
 

@@ -29,6 +29,7 @@ RANK_NODES = 2000  # with fewer nodes than this each, ranks would mostly wait fo
 _FINE = Coarsening(passes=3, size=6, weakest=0.2, softening=0.6)
 _COARSE = Coarsening(passes=3, size=3.5, weakest=0.2, softening=0)
 _BOOST = 1.2  # the mixed operator exceeds the two-point one least where the heads are smooth
+_DAMPING = 0.25  # two ranks relax a link at once, so this share of it is added to the diagonal
 # Chebyshev's weights for eigenvalues from 0.25 to 1.3. They map that range to at most 1.3, and
 # keep it positive, so the same pair serves every level.
 _STEPS = 1 / (0.775 + 0.525 * np.sqrt(0.5)), 1 / (0.775 - 0.525 * np.sqrt(0.5))
@@ -57,11 +58,10 @@ class _Level:
         self.groups[self.groups < 0] = len(self.coarse)  # a spare node, whose correction is 0
         self.rhs, self.correction = np.zeros((2, len(self.coarse) + 1))
 
-        # Two ranks relax a link at once, and would overshoot without more weight on the diagonal.
         self.nodes = np.concatenate([border.nodes for border in graph.borders])
         self.weights = np.concatenate([border.weights for border in graph.borders])
         self.split, self.alone = len(graph.borders[0].nodes), graph.chain.neighbours == [None] * 2
-        np.add.at(diagonal, self.nodes, self.weights / 2)
+        np.add.at(diagonal, self.nodes, _DAMPING * self.weights)
         self.inverse = np.divide(1, diagonal, out=diagonal, where=diagonal > 0)
 
     def descend(self, how: Coarsening) -> None:
@@ -74,13 +74,13 @@ class _Level:
         self.down(self.inverse, self.groups, rhs, x, self.rhs)
         if not self.alone:
             groups, ours = self.groups[self.nodes], x[self.nodes]
-            np.add.at(self.rhs, groups, self.weights * (self.across(ours) + ours / 2))
+            np.add.at(self.rhs, groups, self.weights * (self.across(ours) + _DAMPING * ours))
         self.below(self.rhs[:-1], self.correction[:-1])
         if self.boost != 1:
             self.correction *= self.boost
         if not self.alone:
             ours += self.correction[groups]
-            inflow = self.weights * (self.across(ours) + ours / 2)
+            inflow = self.weights * (self.across(ours) + _DAMPING * ours)
             np.add.at(x, self.nodes, self.inverse[self.nodes] * inflow)
         self.up(self.inverse, self.groups, self.correction, x)
 

@@ -16,7 +16,8 @@ from nlk.parallel import Chain, Team
 SOLVERS: dict[str, type[ScipySolver | PetscSolver]] = {"scipy": ScipySolver, "petsc": PetscSolver}
 _FINEST = 1e-13  # a lower tolerance is lost in round-off
 _MARGIN = 0.3  # the multigrid can understate the error by about this factor
-_DEEPEST = 1e-12  # the most that one round of conjugate gradients is asked to gain
+_AHEAD = 20  # aiming this far past the goal usually meets the local aims, and spares a restart
+_DEEPEST = 1e-13  # the most that one round of conjugate gradients is asked to gain
 _LOCAL = 10  # times the tolerance: the aim for each cell's head and balance
 _ROUNDS, _POLISHES = 12, 3
 
@@ -62,8 +63,7 @@ def _refine(
             if not np.isfinite(error + energy):
                 break
             goal = _MARGIN * tolerance * (np.sqrt(energy) or error)
-            # The energy at the guess is too high, so aim a little below the goal.
-            reduction = goal / error / 2
+            reduction = goal / error / _AHEAD
             if error <= goal:
                 if rounding > tolerance * energy:
                     break
