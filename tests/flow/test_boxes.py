@@ -1,11 +1,14 @@
 """Flow in 3-D, and in 2-D with anisotropy, uneven cells, inactive cells, wells and recharge."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import ndimage
 
 import nlk
 from nlk import Well
+from nlk.flow.heads import krylov
 
 SIZE = (3.0, 1.1, 0.4)
 
@@ -132,6 +135,30 @@ def test_cells_balance():
     assert np.abs(net_outflow(flow)).max() < 1e-9 * flow.vx[0].mean() * 10 * 0.5
     assert not flow.vy[:, [0, -1]].any()
     assert not flow.vz[..., [0, -1]].any()
+
+
+@pytest.mark.parametrize("size", [(30, 20, 15), (3000, 2000, 15), (0.03, 20, 15)])
+def test_the_tolerance_is_met_in_few_iterations_on_any_cells(size, monkeypatch):
+    monkeypatch.setattr(krylov, "MOST_ITERATIONS", 100)
+    field = rough((30, 20, 15))
+    exact, loose = (
+        np.array(nlk.solve_darcy(field, size, tolerance=tolerance).centre_velocity())
+        for tolerance in (1e-10, 1e-3)
+    )
+    assert 0 < ((loose - exact) ** 2 / field).sum() < 1e-3**2 * (exact**2 / field).sum()
+    monkeypatch.setattr(krylov, "MOST_ITERATIONS", 5)
+    with pytest.raises(nlk.ConvergenceError):
+        nlk.solve_darcy(field, size)
+
+
+def test_the_manuals_examples(root):
+    solved, given = re.findall(
+        r"```python\n(.*?)```", (root / "docs/flow.md").read_text("utf-8"), re.S
+    )
+    exec(solved, names := {})
+    assert names["flow"].head[30, 10].argmin() < 3
+    with pytest.warns(nlk.NlkWarning, match=re.escape(given.split("Warning: ")[1].strip(". \n"))):
+        exec(given, {})
 
 
 def test_a_tiled_symmetric_block_is_the_strips_solution():

@@ -71,7 +71,8 @@ def solve_darcy(
     solver
         "petsc", "scipy", or "auto": PETSc, if installed, for several ranks or a large grid.
     tolerance
-        On the relative error of the velocity in the energy norm.
+        On the relative error of the velocity in the energy norm. Cells balance to about ten times
+        this, or better.
     petsc_options, options_prefix
         Options for this solve, such as {"ksp_max_it": 50}. PETSC_OPTIONS reaches it too, with the
         prefix: -nlk_ksp_monitor. A warning names any option that had no effect.
@@ -106,7 +107,8 @@ def solve_darcy(
 
     options = {"options": petsc_options or {}, "prefix": options_prefix, "progress": progress}
     solve = _stream.solve if problem.plain else heads.solve
-    with threadpool_limits(1 if team.size > 1 else None, "blas"):
+    # Only a lone stream function gains from threads, which change the rounding of sums.
+    with threadpool_limits(None if problem.plain and team.size == 1 else 1, "blas"):
         found = solve(problem, team, name, tolerance, options)
     vx, vy, *vz = found.velocities
     return Flow(

@@ -57,7 +57,7 @@ class Flow:
 
     vx: Array
     vy: Array
-    size: tuple[Any, ...]
+    size: tuple[float, ...]
     porosity: Any = 1.0
     head: Array | None = None
     effective_conductivity: float | None = None
@@ -112,7 +112,7 @@ class Flow:
         return (self.vx, self.vy) if self.vz is None else (self.vx, self.vy, self.vz)
 
     @property
-    def spacing(self) -> tuple[Any, ...]:
+    def spacing(self) -> tuple[float, ...]:
         """The sides of a cell, if all cells are alike."""
         if self.widths is not None:
             raise InputError("this flow's cells are uneven, so it has no one spacing: use `edges`")
@@ -124,7 +124,7 @@ class Flow:
         return self._grid.edges
 
     @property
-    def extent(self) -> tuple[Any, ...]:
+    def extent(self) -> tuple[float, ...]:
         """The lengths of the whole domain, over all tiles."""
         return self.size[0] * self.tiles, *self.size[1:]
 

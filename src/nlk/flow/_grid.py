@@ -97,7 +97,7 @@ def along(axis: int, part: Any) -> tuple[Any, ...]:
     return (*[slice(None)] * axis, part)
 
 
-def check_size(size: Any) -> tuple[Any, ...]:
+def check_size(size: Any) -> tuple[float, ...]:
     """Return the two or three positive lengths of a domain."""
     lengths = as_floats("size", size)
     if lengths.shape not in ((2,), (3,)):
