@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from nlk._ext.table import scan
+from nlk._ext.table import rounded_lines, scan
 
 
 def scanned(lines, separator=",", width=1):
@@ -47,3 +47,21 @@ def test_cells_are_counted():
 def test_lines_outside_the_text_are_refused():
     with pytest.raises(ValueError, match="outside"):
         scan(b"1,2", np.array([0]), np.array([4]), ord(","), 2)
+
+
+def test_numbers_are_written_with_twelve_digits():
+    rng = np.random.default_rng(1)
+    values = rng.standard_normal(20000) * 10.0 ** rng.integers(-8, 16, 20000)
+    lines = rounded_lines(values[None], [None]).decode().split()
+    np.testing.assert_allclose(list(map(float, lines)), values, rtol=5.01e-12)
+    edges = [0, -7, 0.25, 1e-4, -9.9999999999999e-5, 0.99999999999999, 899999999999.7, -1.5e-300]
+    edges += [np.inf, -np.finfo(float).max]
+    lines = rounded_lines(np.array([edges]), [None]).decode().split()
+    assert lines == [f"{value:.12g}" for value in edges]
+
+
+def test_labels_and_gaps_are_written():
+    columns = np.array([[1, 0], [np.nan, 2.5]])
+    assert rounded_lines(columns, [[b"", b"well"], None]) == b"well,\n,2.5\n"
+    with pytest.raises(ValueError, match="out of range"):
+        rounded_lines(columns, [None, [b"a"]])

@@ -31,11 +31,10 @@ class Capture:
     t95: float
 
 
-def places(ends: np.recarray) -> tuple[list[str], Array]:
+def places(ends: np.recarray, boundary: Array) -> tuple[list[str], Array]:
     """The distinct places of the ends, the busiest first; and each particle's index into them."""
     stopped = ends.status == 6
-    parts = [np.unique(ends[name], return_inverse=True)[1] for name in ("package", "well")]
-    parts.append(np.unique(np.where(stopped, ends.zone, 0), return_inverse=True)[1])
+    parts = [boundary + 1, stopped.astype(int), ends.node * (stopped | (ends.well != ""))]
     key = np.ravel_multi_index(parts, [part.max() + 1 for part in parts])
     _, first, group = np.unique(key, return_index=True, return_inverse=True)
     names = [
@@ -47,9 +46,8 @@ def places(ends: np.recarray) -> tuple[list[str], Array]:
     return distinct[order].tolist(), np.argsort(order)[merged[group]]
 
 
-def captures(ends: np.recarray, status: Array) -> list[Capture]:
-    """One for each place and kind of end, the busiest first."""
-    names, place = places(ends)
+def captures(ends: np.recarray, status: Array, names: list[str], place: Array) -> list[Capture]:
+    """One for each of the `places` and kind of end, the busiest first."""
     found, times = [], np.array(ends.travel_time)
     for rows in _groups(place * 256 + status):
         quantiles = np.quantile(times[rows], [0.05, 0.5, 0.95]).tolist()

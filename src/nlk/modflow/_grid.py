@@ -98,9 +98,9 @@ class Grid:
 
     def cells_at(self, points: Array) -> Array:
         """For points (n, 3), the cell that holds each, or the nearest."""
-        cells = self.columns_at(points)
+        cells, z = self.columns_at(points), points[:, 2].copy()
         for _ in range(self.shape[0] - 1):
-            lower = (points[:, 2] < self.bottom.flat[cells]) | (self.domain.flat[cells] <= 0)
+            lower = (z < self.bottom.take(cells)) | (self.domain.take(cells) <= 0)
             cells += lower * self.top.size
         return cells
 
@@ -164,5 +164,6 @@ class Connections:
         place, flows = self.starts[1:].reshape(self._onward[0].shape).copy(), []
         for there in self._onward:
             place -= there
-            flows.append(np.where(there, -inflows.take(place, mode="clip"), 0.0))
+            flows.append(inflows.take(place, mode="clip"))
+            flows[-1] *= -there.view(np.int8)
         return flows

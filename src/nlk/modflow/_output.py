@@ -40,8 +40,7 @@ def write(tracks: ModflowTracks, folder: storage.Folder, world: bool) -> None:
         }
         for name, table in tables.items():
             if len(table):
-                columns = {field: table[field] for field in table.dtype.names or ()}
-                storage.write_csv(stage / f"{name}.csv", columns)
+                storage.write_records(stage / f"{name}.csv", table)
         if any(tracks._curves.values()):
             _write_curves(stage, tracks._curves)
         coordinates = "world" if world else "model"

@@ -71,7 +71,7 @@ class _Drawing:
     def __init__(self, tracks: ModflowTracks, world: bool) -> None:
         self.tracks, self.grid, self.ends = tracks, tracks.flow._grid, tracks._ends
         self.world, self.state = world, tracks.flow._state_at(tracks.start_time, tracks.backward)
-        names, place = _capture.places(self.ends)
+        names, place = tracks._places
         if len(names) > _COLOURED + 1:
             names, place = [*names[:_COLOURED], "others"], np.minimum(place, _COLOURED)
         colours = [*PALETTE[:_COLOURED], "#555555"]

@@ -48,16 +48,16 @@ def tracks(grid: Grid, particles: Array, rows: Array, cells: Array, world: bool)
     return records({"particleid": particles, "time": rows[:, 0], **where})
 
 
-def cells_along(grid: Grid, line: Array) -> Array:
-    """For each vertex (t, x, y, z), the cell through which the path came to it."""
-    points = line[:, 1:].copy()
+def cells_along(grid: Grid, particles: Array, vertices: Array) -> Array:
+    """For each vertex (t, x, y, z) of the particles' paths, the cell through which it was reached."""
+    points, later = vertices[:, 1:].copy(), np.flatnonzero(np.diff(particles) == 0) + 1
     # A vertex on a side face belongs to the column of cells that the path has just crossed.
-    points[1:, :2] += 1e-6 * (points[:-1, :2] - points[1:, :2])
+    points[later, :2] += 1e-6 * (points[later - 1, :2] - points[later, :2])
     nudge = np.outer(1e-10 * (1 + np.abs(points[:, 2])), [0, 0, 1])
     upper, columns = np.divmod(grid.cells_at(points + nudge), grid.top.size)
     lower = grid.cells_at(points - nudge) // grid.top.size
-    layers = lower.copy()
-    for k in np.flatnonzero(upper[1:] != lower[1:]) + 1:  # one between two layers, to the earlier
-        came = upper[k - 1] + lower[k - 1] - layers[k - 1] if k > 1 else layers[0]
-        layers[k] = upper[k] if came <= upper[k] else lower[k]
+    layers, onward = lower.copy(), lower.copy()
+    for k in later[upper[later] != lower[later]].tolist():  # these lie between two layers
+        sinking = onward[k - 1] <= upper[k]
+        layers[k], onward[k] = (upper[k], lower[k]) if sinking else (lower[k], upper[k])
     return layers * grid.top.size + columns

@@ -199,9 +199,10 @@ class ModflowTracks:
         """A row for each point at which a kept path starts, crosses a face, jumps or ends."""
         grid, lines = self.flow._grid, list(self.lines.values())
         particles = np.repeat(np.array(list(self.lines), int), list(map(len, lines)))
-        cells = [np.empty(0, int), *(_tables.cells_along(grid, line) for line in lines)]
         rows = np.concatenate([np.empty((0, 4)), *lines])
-        return _tables.tracks(grid, particles, rows, np.concatenate(cells), world)
+        return _tables.tracks(
+            grid, particles, rows, _tables.cells_along(grid, particles, rows), world
+        )
 
     def timeseries(self, world: bool = False) -> np.recarray:
         """A row for each particle at each of the `times` between its release and its end."""
@@ -251,8 +252,12 @@ class ModflowTracks:
         return self.endpoints()
 
     @cached_property
+    def _places(self) -> tuple[list[str], Array]:
+        return _capture.places(self._ends, self.paths.boundary)
+
+    @cached_property
     def _captures(self) -> list[_capture.Capture]:
-        return _capture.captures(self._ends, self.paths.status)
+        return _capture.captures(self._ends, self.paths.status, *self._places)
 
     @cached_property
     def _curves(self) -> dict[str, dict[str, Curves]]:

@@ -11,6 +11,7 @@ from nlk.storage._formats import (
     summary_text,
     write_csv,
     write_json,
+    write_records,
     write_text,
 )
 from nlk.storage._hdf5 import decoding, is_hdf5, lazy_dataset, load, open_hdf5
@@ -43,6 +44,7 @@ __all__ = [
     "within",
     "write_csv",
     "write_json",
+    "write_records",
     "write_text",
     "write_vtp",
     "write_vtr",

@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from nlk._ext.table import rounded_lines
 from nlk.curves import Curves, Setting
 from nlk.storage._atomic import PathLike, atomic
 
 FORMAT_VERSION = 2
+
+_ROWS_AT_ONCE = 4000  # they stay in the cache
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -28,6 +31,24 @@ def write_json(path: PathLike, content: Mapping[str, Any]) -> None:
 def write_csv(path: PathLike, columns: Mapping[str, Any]) -> None:
     """Write a new file of columns of numbers or of labels."""
     write_text(path, csv_text(columns))
+
+
+def write_records(path: PathLike, table: np.recarray) -> None:
+    """Write a long table as a new CSV file, with 12 digits. It is far quicker than `write_csv`."""
+    names = table.dtype.names or ()
+    with atomic(path) as temporary, open(temporary, "wb") as file:
+        file.write(",".join(names).encode() + b"\n")
+        for start in range(0, len(table), _ROWS_AT_ONCE):
+            part = np.asarray(table[start : start + _ROWS_AT_ONCE])
+            columns = np.empty((len(names), len(part)))
+            labels: list[list[bytes] | None] = [None] * len(names)
+            for k, name in enumerate(names):
+                if part.dtype[name].kind == "U":
+                    texts, columns[k] = np.unique(part[name], return_inverse=True)
+                    labels[k] = [_label(text).encode() for text in texts.tolist()]
+                else:
+                    columns[k] = part[name]
+            file.write(rounded_lines(columns, labels))
 
 
 def summary_text(content: Mapping[str, Any]) -> str:
