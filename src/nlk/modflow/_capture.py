@@ -7,8 +7,10 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk.curves import Curves
+from nlk.modflow._tables import REASONS, Ends
 from nlk.report import Table, number
-from nlk.transport import arrival_curve
+from nlk.storage import Labels
+from nlk.transport import Status, arrival_curve
 
 LEAST_FOR_A_CURVE = 30  # particles
 _SAMPLES = 60  # of a curve, at most
@@ -31,28 +33,29 @@ class Capture:
     t95: float
 
 
-def places(ends: np.recarray, boundary: Array) -> tuple[list[str], Array]:
-    """The distinct places of the ends, the busiest first; and each particle's index into them."""
-    stopped = ends.status == 6
-    parts = [boundary + 1, stopped.astype(int), ends.node * (stopped | (ends.well != ""))]
-    key = np.ravel_multi_index(parts, [part.max() + 1 for part in parts])
-    _, first, group = np.unique(key, return_index=True, return_inverse=True)
+def places(ends: Ends) -> Labels:
+    """Where each particle ended. The places that took the most come first."""
+    stopped, zones = ends.status == Status.STOP_ZONE, _zones(ends)
+    parts = [ends.package.codes * ~stopped, ends.well.codes * ~stopped, zones.codes * stopped]
+    shape = [len(labels.names) for labels in (ends.package, ends.well, zones)]
+    keys, codes = np.unique(np.ravel_multi_index(parts, shape), return_inverse=True)
+    order = np.argsort(-np.bincount(codes), kind="stable")
     names = [
-        f"zone {end.zone}" if end.status == 6 else f"{end.package} {end.well}".strip()
-        for end in ends[first]
+        f"zone {zones.names[zone]}"
+        if zone
+        else f"{ends.package.names[package]} {ends.well.names[well]}"
+        for package, well, zone in zip(*np.unravel_index(keys[order], shape), strict=True)
     ]
-    distinct, merged = np.unique(names, return_inverse=True)
-    order = np.argsort(-np.bincount(merged[group]), kind="stable")
-    return distinct[order].tolist(), np.argsort(order)[merged[group]]
+    return Labels([name.strip() for name in names], np.argsort(order)[codes])
 
 
-def captures(ends: np.recarray, status: Array, names: list[str], place: Array) -> list[Capture]:
-    """One for each of the `places` and kind of end, the busiest first."""
-    found, times = [], np.array(ends.travel_time)
-    for rows in _groups(place * 256 + status):
-        quantiles = np.quantile(times[rows], [0.05, 0.5, 0.95]).tolist()
-        reason, share = str(ends.reason[rows[0]]), len(rows) / len(ends)
-        found.append(Capture(names[place[rows[0]]], reason, len(rows), share, *quantiles))
+def captures(ends: Ends, where: Labels) -> list[Capture]:
+    """One for each place and kind of end, the busiest first."""
+    found = []
+    for rows in _groups(where.codes * len(REASONS) + ends.status):
+        place, reason = where.names[where.codes[rows[0]]], REASONS[ends.status[rows[0]]]
+        quantiles = np.quantile(ends.travel_time[rows], [0.05, 0.5, 0.95]).tolist()
+        found.append(Capture(place, reason, len(rows), len(rows) / len(ends.status), *quantiles))
     return sorted(found, key=lambda capture: -capture.particles)
 
 
@@ -71,15 +74,17 @@ def capture_table(found: list[Capture], unit: str, most: int) -> Table:
     return rows
 
 
-def at_ends(
-    ends: np.recarray, labels: Array, used: Array, units: dict[str, str]
-) -> dict[str, Curves]:
-    """A curve for each label that enough particles have. Its x is their mean straight distance."""
-    distances = np.hypot(ends.x - ends.x0, ends.y - ends.y0)[used]
-    times, labels, found = ends.travel_time[used], labels[used], {}
-    for rows in _groups(labels):
-        if curve := _curve(times[rows], distances[rows].mean(), len(ends)):
-            found[str(labels[rows[0]])] = replace(curve, units=units)
+def at_ends(ends: Ends, units: dict[str, str]) -> dict[str, dict[str, Curves]]:
+    """By kind and name, the curves where enough particles end. x is their mean straight distance."""
+    distances = np.hypot(*(ends.final - ends.start)[:, :2].T)
+    found: dict[str, dict[str, Curves]] = {}
+    for kind, labels in {"well": ends.well, "zone": _zones(ends), "boundary": ends.package}.items():
+        found[kind] = {}
+        for rows in _groups(codes := labels.codes * ends.arrived):
+            name = labels.names[codes[rows[0]]]
+            curve = name and _curve(ends.travel_time[rows], distances[rows].mean(), len(codes))
+            if curve:
+                found[kind][name] = replace(curve, units=units)
     return found
 
 
@@ -96,6 +101,12 @@ def at_planes(arrivals: Array, distances: Array, units: dict[str, str]) -> Curve
         for name in ("x", "t", "c", "censored", "weight")
     }
     return replace(found[0], units=units, **joined)
+
+
+def _zones(ends: Ends) -> Labels:
+    numbers = np.unique(ends.zone)
+    codes = (np.searchsorted(numbers, ends.zone) + 1) * (ends.zone != 0)
+    return Labels(["", *map(str, numbers.tolist())], codes)
 
 
 def _curve(times: Array, distance: float, particles: int) -> Curves | None:
@@ -116,4 +127,4 @@ def _groups(keys: Array) -> list[Array]:
     """The rows of each distinct key."""
     order = np.argsort(keys, kind="stable")
     ordered = keys[order]
-    return np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1) if len(keys) else []
+    return np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1)

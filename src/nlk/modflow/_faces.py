@@ -44,10 +44,8 @@ def _names(label: str, package: str) -> tuple[str, ...]:
 
 def with_faces(term: Term, defaults: Mapping[str, int]) -> Term:
     """The term with a face for each flow. Its own auxiliary column comes first, as in MODPATH."""
-    faces = term.faces
-    if faces is None:
-        names = _names(term.label, term.package)
-        faces = np.full(len(term.cells), next((defaults[n] for n in names if n in defaults), 0))
+    default = next((defaults[n] for n in _names(term.label, term.package) if n in defaults), 0)
+    faces = np.where(np.isnan(term.faces), default, term.faces)
     if (wrong := faces[~((faces > -1) & (faces < 7))]).size:
         raise InputError(f"{term.package} has the IFACE {wrong[0]:g}, which must be from 0 to 6")
     return replace(term, faces=faces.astype(np.int8))
@@ -55,7 +53,7 @@ def with_faces(term: Term, defaults: Mapping[str, int]) -> Term:
 
 def inner(term: Term, wet: Array, passing: Array) -> Array:
     """Which of a term's flows lie on a face that has a wet cell beyond it."""
-    faces: Any = term.faces
+    faces = term.faces
     found = np.zeros(len(faces), bool)
     for face in (np.flatnonzero(np.bincount(faces)[1:]) + 1).tolist():
         axis, step = NEIGHBOURS[face]

@@ -76,9 +76,9 @@ class Grid:
     @cached_property
     def limits(self) -> tuple[Array, Array]:
         """Bottoms and tops in nlk's order, without the NaN that absent cells often have."""
-        levels = np.concatenate([reordered(self.bottom), reordered(self.top[None])], axis=2)
-        levels[~np.isfinite(levels)] = 0
-        return np.ascontiguousarray(levels[..., :-1]), np.ascontiguousarray(levels[..., 1:])
+        bottom, top = (reordered(levels).copy() for levels in (self.bottom, self.tops))
+        bottom[~np.isfinite(bottom)] = top[~np.isfinite(top)] = 0
+        return bottom, top
 
     def indices(self, cells: Array) -> tuple[Array, Array, Array]:
         """nlk's indices along x, y and z of the cells that have these numbers, from 0."""

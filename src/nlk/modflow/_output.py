@@ -33,14 +33,9 @@ def write(tracks: ModflowTracks, folder: storage.Folder, world: bool) -> None:
     from nlk.modflow._report import page  # it imports matplotlib
 
     with folder.update(_AT_TIMES) as stage:
-        tables = {
-            "endpoints": tracks.endpoints(world) if world else tracks._ends,
-            "pathlines": tracks.pathlines(world),
-            "timeseries": tracks.timeseries(world),
-        }
-        for name, table in tables.items():
-            if len(table):
-                storage.write_records(stage / f"{name}.csv", table)
+        wanted = {"endpoints": True, "pathlines": tracks.lines, "timeseries": len(tracks.times)}
+        for name in filter(wanted.get, wanted):
+            storage.write_long_csv(stage / f"{name}.csv", tracks._table(name, world))
         if any(tracks._curves.values()):
             _write_curves(stage, tracks._curves)
         coordinates = "world" if world else "model"

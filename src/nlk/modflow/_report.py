@@ -12,7 +12,7 @@ from nlk.report.maps import PALETTE, Map
 from nlk.report.page import Page
 
 _COLOURED = 7  # places; all others share one colour
-_MOST_CELLS, _MOST_POINTS, _MOST_PATHS, _MOST_NAMES = 200, 20_000, 500, 25
+_MOST_CELLS, _MOST_POINTS, _MOST_PATHS, _MOST_WELLS, _MOST_CURVES = 200, 20_000, 500, 250, 25
 _REASONS = {
     "captured": "entered a cell that no water leaves by a face",
     "weak_sink": "stopped on entering a cell whose sink (backward: source) takes part of its water",
@@ -41,6 +41,8 @@ def page(tracks: ModflowTracks, world: bool) -> Page:
     if tracks.lines:
         result.figure(*drawing.paths())
     result.figure(*drawing.capture_zones())
+    if len(tracks.times):
+        result.figure(*drawing.snapshots())
 
     if (figure := drawing.travel_times()) is not None:
         result.heading("Travel times")
@@ -60,7 +62,7 @@ def _curves(tracks: ModflowTracks) -> list[str]:
     options = [
         "" if kind == "plane" else f" --where {kind}={name}"
         for kind, found in tracks._curves.items()
-        for name in list(found)[:_MOST_NAMES]
+        for name in list(found)[:_MOST_CURVES]
     ]
     return [f"nlk compare .{option} -o fit" for option in options]
 
@@ -74,6 +76,7 @@ class _Drawing:
         names, place = tracks._places
         if len(names) > _COLOURED + 1:
             names, place = [*names[:_COLOURED], "others"], np.minimum(place, _COLOURED)
+        self.drawn = np.random.default_rng(0).random(len(place)) < _MOST_POINTS / len(place)
         colours = [*PALETTE[:_COLOURED], "#555555"]
         self.groups = [
             (name or "no package", colours[k], place == k) for k, name in enumerate(names)
@@ -95,9 +98,8 @@ class _Drawing:
     def capture_zones(self) -> tuple[Figure, str]:
         backward, plan = self.tracks.backward, self._map(heads=False)
         points = (self.tracks.paths.final if backward else self.tracks.starts)[:, :2]
-        drawn = np.random.default_rng(0).random(len(points)) < _MOST_POINTS / len(points)
         for name, colour, rows in self.groups:
-            plan.points(self._shown(points[rows & drawn]), name, colour)
+            plan.points(self._shown(points[rows & self.drawn]), name, colour)
         caption = (
             "Where the particles' water came from, coloured by the package that gave it."
             if backward
@@ -105,13 +107,22 @@ class _Drawing:
         )
         return plan.finish(), caption + _stretched(plan)
 
+    def snapshots(self) -> tuple[Figure, str]:
+        plan, times = self._map(heads=False), self.tracks.times
+        picked = np.unique(np.linspace(0, len(times) - 1, _COLOURED).round().astype(int))
+        for k, colour in zip(picked, PALETTE, strict=False):
+            name = f"{times[k]:.4g} {self.tracks._units.get('t', '')}"
+            plan.points(self._shown(self.tracks.paths.positions[k, self.drawn, :2]), name, colour)
+        when = "before" if self.tracks.backward else "after"
+        return plan.finish(), f"The particles at some times {when} the start." + _stretched(plan)
+
     def travel_times(self) -> Figure | None:
-        times = np.array(self.ends.travel_time)
-        ended = (self.ends.status != 1) & (times > 0)
+        times = self.ends.travel_time
+        ended = self.ends.arrived & (times > 0)
         if not ended.any():
             return None
-        low, high = np.quantile(times[ended], [0.002, 1]) * [0.9, 1.1]
-        wide = high > 20 * low
+        low, early, high = np.quantile(times[ended], [0.002, 0.05, 1]) * [0.9, 1, 1.1]
+        wide = high > 30 * early
         edges = (np.geomspace if wide else np.linspace)(low, high, 241)
         coarse = edges[:: 6 if ended.sum() > 400 else 12]
         figure, ((density, total),) = panels(1, 2)
@@ -131,7 +142,7 @@ class _Drawing:
         rows = [["package", "term", "in", "out", "IFACE"]]
         for term in self.state.terms:
             if len(term.rates):
-                used = np.flatnonzero(np.bincount(term.faces))  # type: ignore[arg-type]
+                used = np.flatnonzero(np.bincount(term.faces))
                 faces = ", ".join(f"{face} ({_faces.NAMES[face]})" for face in used)
                 flows = (number(np.maximum(sign * term.rates, 0).sum()) for sign in (1, -1))
                 rows.append([term.package, term.label, *flows, faces])
@@ -154,16 +165,16 @@ class _Drawing:
         if heads:
             cells = self.state.highest((rows[:-1, None] * grid.shape[2] + columns[:-1]).ravel())
             values = np.where(self.state.wet.flat[cells], self.state.heads.flat[cells], np.nan)
-            plan.field(x, y, values.reshape(len(rows) - 1, -1), colours="Blues")
+            plan.field(x, y, values.reshape(len(rows) - 1, -1), colours="YlOrBr", darkest=0.35)
         else:
             plan.paths([corners[[0, 0, -1, -1, 0], [0, -1, -1, 0, 0]]], colour="#999999")
         if wells := list(well_rates(self.state)):
             row, column = np.transpose(wells)
             centres = grid.x[column] + grid.delr[column] / 2, grid.y[row] - grid.delc[row] / 2
-            names = [well_name(*well) for well in wells] if len(wells) <= _MOST_NAMES else []
-            if (
-                len(wells) <= 10 * _MOST_NAMES
-            ):  # more are a boundary of given flow, and hide all else
+            coloured = {name.rpartition(" ")[2] for name, _, _ in self.groups}
+            names = [well_name(*well) for well in wells]
+            names = [name * (name in coloured or len(wells) <= _COLOURED) for name in names]
+            if len(wells) <= _MOST_WELLS:  # more would hide all else
                 plan.marks(self._shown(np.column_stack(centres)), names, "well")
         return plan
 

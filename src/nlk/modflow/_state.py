@@ -90,15 +90,15 @@ class State:
         sinks, sources = np.zeros(shape), np.zeros(shape)
         for term in self.terms:
             place = np.array(self.grid.indices(term.cells))
-            for face in np.unique(term.faces).tolist():  # type: ignore[arg-type]
+            for face in np.unique(term.faces).tolist():
                 at, rates = place[:, term.faces == face], term.rates[term.faces == face]
                 if face:
                     axis, far = divmod(face - 1, 2)
                     at[axis] += far
-                    np.add.at(discharge[axis], tuple(at), -rates if far else rates)
+                    _add(discharge[axis], at, -rates if far else rates)
                 else:
-                    np.add.at(sinks, tuple(at), np.maximum(-rates, 0))
-                    np.add.at(sources, tuple(at), np.maximum(rates, 0))
+                    _add(sinks, at, np.maximum(-rates, 0))
+                    _add(sources, at, np.maximum(rates, 0))
         kind = np.where(self.wet, np.uint8(CellKind.ACTIVE), np.uint8(CellKind.INACTIVE))
         if (passing := self.grid.domain < 0).any():
             kind[passing & np.logical_and(*joined(self.wet, passing))] = CellKind.PASS_THROUGH
@@ -117,6 +117,11 @@ class State:
         layers = self.grid.shape[0]
         wet = self.wet & (self.height == self.thickness)
         return wet.reshape(layers, -1)[:, columns].argmax(axis=0) * self.grid.top.size + columns
+
+
+def _add(values: Array, indices: Array, amounts: Array) -> None:
+    """NumPy is ten times as fast at this with flat indices."""
+    np.add.at(values.reshape(-1), np.ravel_multi_index(tuple(indices), values.shape), amounts)
 
 
 def _wet(grid: Grid, heads: Array, no_head: tuple[float, ...], flows: list[Array]) -> Array:
@@ -145,8 +150,7 @@ def _saturated(grid: Grid, heads: Array, wet: Array) -> tuple[Array, Array]:
 
 def _on_outer_faces(term: Term, grid: Grid, wet: Array, when: str, complain: Complain) -> Term:
     """A term's flows in wet cells. Those on an inner face, if they are let pass, go inside."""
-    faces: Any = term.faces
-    kept = wet.ravel()[term.cells]
+    faces, kept = term.faces, wet.ravel()[term.cells]
     if (inner := kept & _faces.inner(term, wet, grid.domain < 0)).any():
         face, count = faces[inner][0], int(inner.sum())
         complain(

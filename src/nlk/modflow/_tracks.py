@@ -14,8 +14,6 @@ from nlk.curves import Curves
 from nlk.errors import InputError, NlkWarning
 from nlk.modflow import _capture, _tables
 from nlk.modflow._flow import ModflowFlow
-from nlk.modflow._starts import well_name
-from nlk.modflow.files.terms import WELLS
 from nlk.parallel import Team
 from nlk.report import aligned
 from nlk.transport import Paths, Status, track
@@ -127,8 +125,8 @@ def _zones(flow: ModflowFlow, zones: Any, stop_zones: Any) -> tuple[Array, Array
     stops = finite_array("stop_zones", stop_zones)
     if stops.ndim > 1 or (stops.size and zones is None):
         raise InputError("stop zones are numbers among the zones, so give those too (--zones)")
-    if (absent := stops[~np.isin(stops, given)]).size:
-        raise InputError(f"no cell is in the stop zone {absent[0]:g}")
+    if (absent := stops[~np.isin(stops, given) | (stops == 0)]).size:
+        raise InputError(f"no cell is in the stop zone {absent[0]:g}; 0 stands for no zone")
     numbers = np.broadcast_to(given.astype(np.int64), flow.grid_shape)
     return numbers, np.isin(numbers, stops) if stops.size else None
 
@@ -176,40 +174,15 @@ class ModflowTracks:
 
         With `world`, x and y are world coordinates. FloPy's plots want the model's.
         """
-        grid, paths = self.flow._grid, self.paths
-        first = grid.cells_at(self.starts)
-        last = np.where(paths.end_cell < 0, first, paths.end_cell)
-        still = np.maximum(paths.times[-1] - self.release_times, 0)
-        travel = np.where(np.isnan(paths.exit_time), still, paths.exit_time)
-        in_well = np.array([*(kind in WELLS for kind in self.flow._kinds.values()), False])
-        columns = np.where(in_well[paths.boundary], last % grid.top.size, -1)
-        wells, well = np.unique(columns, return_inverse=True)
-        names = [well_name(*divmod(at, grid.shape[2])) if at >= 0 else "" for at in wells.tolist()]
-        return _tables.records({
-            "particleid": np.arange(len(first)),
-            "status": _tables.modpath_status(paths.status, self.backward),
-            "reason": _tables.reasons(paths.status),
-            "package": np.array([*self.flow.packages, ""])[paths.boundary],
-            "well": np.array(names)[well], "zone": self.zones.flat[last], "travel_time": travel,
-            "time0": self.release_times, **_tables.places(grid, self.starts, first, world, "0"),
-            "time": self.release_times + travel, **_tables.places(grid, paths.final, last, world),
-        })  # fmt: skip
+        return _tables.records(self._table("endpoints", world))
 
     def pathlines(self, world: bool = False) -> np.recarray:
         """A row for each point at which a kept path starts, crosses a face, jumps or ends."""
-        grid, lines = self.flow._grid, list(self.lines.values())
-        particles = np.repeat(np.array(list(self.lines), int), list(map(len, lines)))
-        rows = np.concatenate([np.empty((0, 4)), *lines])
-        return _tables.tracks(
-            grid, particles, rows, _tables.cells_along(grid, particles, rows), world
-        )
+        return _tables.records(self._table("pathlines", world))
 
     def timeseries(self, world: bool = False) -> np.recarray:
         """A row for each particle at each of the `times` between its release and its end."""
-        grid, positions = self.flow._grid, self.paths.positions[: len(self.times)].swapaxes(0, 1)
-        particles, when = np.nonzero(~np.isnan(positions[..., 0]))
-        rows = np.column_stack([self.times[when], positions[particles, when]])
-        return _tables.tracks(grid, particles, rows, grid.cells_at(rows[:, 1:]), world)
+        return _tables.records(self._table("timeseries", world))
 
     def curves(
         self, *, well: str | None = None, zone: int | None = None, boundary: str | None = None
@@ -247,30 +220,33 @@ class ModflowTracks:
         with claim(folder, brief=True) as claimed:
             write(self, claimed, world)
 
-    @cached_property
-    def _ends(self) -> np.recarray:
-        return self.endpoints()
+    def _table(self, name: str, world: bool) -> _tables.Columns:
+        grid = self.flow._grid
+        if name == "endpoints":
+            return self._ends.columns(grid, self.backward, world)
+        if name == "pathlines":
+            return _tables.pathlines(grid, self.lines, world)
+        return _tables.timeseries(grid, self.times, self.paths.positions, world)
 
     @cached_property
-    def _places(self) -> tuple[list[str], Array]:
-        return _capture.places(self._ends, self.paths.boundary)
+    def _ends(self) -> _tables.Ends:
+        grid, kinds = self.flow._grid, self.flow._kinds
+        return _tables.Ends.of(self.paths, self.starts, self.release_times, grid, kinds, self.zones)
+
+    @cached_property
+    def _places(self) -> storage.Labels:
+        return _capture.places(self._ends)
 
     @cached_property
     def _captures(self) -> list[_capture.Capture]:
-        return _capture.captures(self._ends, self.paths.status, *self._places)
+        return _capture.captures(self._ends, self._places)
 
     @cached_property
     def _curves(self) -> dict[str, dict[str, Curves]]:
-        ends, units = self._ends, self._units
         distances = np.abs(self.planes - self.starts[:, 0].mean())
-        planes = _capture.at_planes(self.paths.arrivals, distances, units)
-        in_zone = (ends.zone != 0) & ~np.isin(ends.status, (1, 7))
-        return {
-            "plane": {"all": planes} if planes else {},
-            "well": _capture.at_ends(ends, ends.well, ends.well != "", units),
-            "zone": _capture.at_ends(ends, ends.zone, in_zone, units),
-            "boundary": _capture.at_ends(ends, ends.package, ends.package != "", units),
-        }
+        planes = _capture.at_planes(self.paths.arrivals, distances, self._units)
+        at_ends = _capture.at_ends(self._ends, self._units)
+        return {"plane": {"all": planes} if planes else {}, **at_ends}
 
     @property
     def _units(self) -> dict[str, str]:

@@ -115,7 +115,8 @@ class Map:
         style = {"ms": 7, "mfc": "white", "mec": "black", "mew": 1.3, "zorder": 4}
         self._axes.plot(*places.T, shape, label=label, clip_on=False, **style)
         for place, name in zip(places, names, strict=False):
-            self._axes.add_artist(_Name(place, name))
+            if name:
+                self._axes.add_artist(_Name(place, name))
 
     def finish(self) -> Figure:
         """The figure, with a legend of all that has a label."""

@@ -5,13 +5,14 @@ from nlk.storage._export import check_export, export_csv, is_stream
 from nlk.storage._folder import Folder, claim
 from nlk.storage._formats import (
     FORMAT_VERSION,
+    Labels,
     csv_text,
     curves_from_tree,
     curves_to_tree,
     summary_text,
     write_csv,
     write_json,
-    write_records,
+    write_long_csv,
     write_text,
 )
 from nlk.storage._hdf5 import decoding, is_hdf5, lazy_dataset, load, open_hdf5
@@ -23,6 +24,7 @@ __all__ = [
     "COMPARED",
     "FORMAT_VERSION",
     "Folder",
+    "Labels",
     "PathLike",
     "atomic",
     "check_export",
@@ -44,7 +46,7 @@ __all__ = [
     "within",
     "write_csv",
     "write_json",
-    "write_records",
+    "write_long_csv",
     "write_text",
     "write_vtp",
     "write_vtr",

@@ -3,10 +3,11 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from nlk._checks import Array
 from nlk._ext.table import rounded_lines
 from nlk.curves import Curves, Setting
 from nlk.storage._atomic import PathLike, atomic
@@ -14,6 +15,13 @@ from nlk.storage._atomic import PathLike, atomic
 FORMAT_VERSION = 2
 
 _ROWS_AT_ONCE = 4000  # they stay in the cache
+
+
+class Labels(NamedTuple):
+    """A long column of few distinct texts: row k holds ``names[codes[k]]``."""
+
+    names: list[str]
+    codes: Array
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -33,22 +41,18 @@ def write_csv(path: PathLike, columns: Mapping[str, Any]) -> None:
     write_text(path, csv_text(columns))
 
 
-def write_records(path: PathLike, table: np.recarray) -> None:
-    """Write a long table as a new CSV file, with 12 digits. It is far quicker than `write_csv`."""
-    names = table.dtype.names or ()
+def write_long_csv(path: PathLike, columns: Mapping[str, Array | Labels]) -> None:
+    """Like `write_csv`, but with 12 digits, and many times as fast."""
+    values = [c.codes if isinstance(c, Labels) else c for c in columns.values()]
+    labels = [
+        [_label(name).encode() for name in c.names] if isinstance(c, Labels) else None
+        for c in columns.values()
+    ]
     with atomic(path) as temporary, open(temporary, "wb") as file:
-        file.write(",".join(names).encode() + b"\n")
-        for start in range(0, len(table), _ROWS_AT_ONCE):
-            part = np.asarray(table[start : start + _ROWS_AT_ONCE])
-            columns = np.empty((len(names), len(part)))
-            labels: list[list[bytes] | None] = [None] * len(names)
-            for k, name in enumerate(names):
-                if part.dtype[name].kind == "U":
-                    texts, columns[k] = np.unique(part[name], return_inverse=True)
-                    labels[k] = [_label(text).encode() for text in texts.tolist()]
-                else:
-                    columns[k] = part[name]
-            file.write(rounded_lines(columns, labels))
+        file.write(",".join(columns).encode() + b"\n")
+        for start in range(0, len(values[0]), _ROWS_AT_ONCE):
+            part = np.array([column[start : start + _ROWS_AT_ONCE] for column in values], float)
+            file.write(rounded_lines(part, labels))
 
 
 def summary_text(content: Mapping[str, Any]) -> str:

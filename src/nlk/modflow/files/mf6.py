@@ -1,6 +1,5 @@
 """A groundwater flow model of a MODFLOW 6 simulation."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -55,17 +54,18 @@ def describe(simulation: Path, wanted: str | None) -> Description:
     heads, budget = saved("HEAD", "heads"), saved("BUDGET", "flows")
     periods, time_unit = _timing(simulation)
     options, flow = (_options(package(kind)) for kind in ("DIS", "NPF"))
+    unit = _unit(options, "LENGTH_UNITS")
     renamed = setting(options, "GRB6", "FILEOUT")
     binary = located(folder, renamed[0] if renamed else listed[kinds.index("DIS")][1] + ".grb")
     if binary.is_file() and setting(options, "NOGRB") is None:
-        grid = _binary_grid(binary)
+        grid = _binary_grid(binary, unit)
     else:
-        grid = _input_grid(simulation, name, setting(flow, "THICKSTRT") is not None)
+        grid = _input_grid(simulation, name, setting(flow, "THICKSTRT") is not None, unit)
     coupled = any(row[0].upper() == "GWF6-GWF6" for row in block(simulation, "EXCHANGES"))
     plain = setting(flow, "XT3D") is None and not {"GNC", "BUY"}.intersection(kinds)
     return Description(
-        name, "MODFLOW 6", replace(grid, unit=_unit(options, "LENGTH_UNITS")), periods, time_unit,
-        heads, (budget,), packages=tuple(kind for kind in kinds if kind in _WITH_FLOWS),
+        name, "MODFLOW 6", grid, periods, time_unit, heads, (budget,),
+        packages=tuple(kind for kind in kinds if kind in _WITH_FLOWS),
         no_head=(1e30, -1e30), downhill=plain and not coupled,
     )  # fmt: skip
 
@@ -98,7 +98,7 @@ def _timing(simulation: Path) -> tuple[tuple[Period, ...], str]:
     return tuple(periods[:count]), _unit(options, "TIME_UNITS")
 
 
-def _binary_grid(path: Path) -> Grid:
+def _binary_grid(path: Path, unit: str) -> Grid:
     with library.reading(path, "is cut off, or is not a binary grid file") as flopy:
         file = flopy.mf6.utils.MfGrdFile(path)
         if file.grid_type != "DIS":
@@ -111,14 +111,14 @@ def _binary_grid(path: Path) -> Grid:
         grid = Grid(
             file.delr, file.delc, file.top.reshape(shape[1:]), file.bot.reshape(shape),
             np.sign(file.idomain).astype(np.int8).reshape(shape), types.reshape(shape) != 0,
-            (float(file.xorigin), float(file.yorigin)), float(file.angrot),
+            (float(file.xorigin), float(file.yorigin)), float(file.angrot), unit,
         )  # fmt: skip
     if not np.array_equal(grid.connections.starts, file.ia):
         raise InputError(f"{path} is damaged: its connections are not those of its cells")
     return grid
 
 
-def _input_grid(simulation: Path, name: str, thickstrt: bool) -> Grid:
+def _input_grid(simulation: Path, name: str, thickstrt: bool, unit: str) -> Grid:
     trouble = "has no binary grid file (.grb), and its input cannot be read in place of one"
     with library.reading(simulation, trouble) as flopy:
         model = flopy.mf6.MFSimulation.load(
@@ -130,5 +130,5 @@ def _input_grid(simulation: Path, name: str, thickstrt: bool) -> Grid:
         x, y, angle = (float(v.get_data() or 0) for v in (dis.xorigin, dis.yorigin, dis.angrot))
         return Grid(
             dis.delr.array, dis.delc.array, dis.top.array, bottom, np.sign(domain).astype(np.int8),
-            types > 0 if thickstrt else types != 0, (x, y), angle,
+            types > 0 if thickstrt else types != 0, (x, y), angle, unit,
         )  # fmt: skip

@@ -21,14 +21,14 @@ from nlk.modflow.files.schedule import Key, Saved, different_runs, schedule, ste
 class Term:
     """One package's flows in one step, positive into the aquifer. None is zero.
 
-    `cells` count from 0 in MODFLOW's order, and `faces` is the auxiliary IFACE, if there is one.
+    `cells` count from 0 in MODFLOW's order, and `faces` is the auxiliary IFACE, or else NaN.
     """
 
     label: str
     package: str
     cells: Array
     rates: Array
-    faces: Array | None = None
+    faces: Array
 
     @property
     def kind(self) -> str:
@@ -151,7 +151,7 @@ class Results:
         cells = cells[used].astype(np.int64)
         if len(used) and not 0 <= cells.min() <= cells.max() < grid.bottom.size:
             raise different_runs(record.file.path, f"has {record.label} outside the model's grid")
-        faces = None if faces is None else faces[used]
+        faces = np.full(len(used), np.nan) if faces is None else faces[used]
         return Term(record.label, record.package, cells, rates[used].astype(float), faces)
 
     def _index_heads(self) -> Saved:
