@@ -118,6 +118,19 @@ def test_the_aquifer(follow, truth):
     assert_found(well["recovered@15"], 1, 0.02)
 
 
+@pytest.mark.slow
+def test_the_modflow_model(follow):
+    pytest.importorskip("flopy")
+    follow("modflow.md")
+    west, rain = json.loads(Path("capture/summary.json").read_text())["capture"]
+    assert (west["place"], rain["place"]) == ("WEST", "RAIN")
+    assert (west["share"], west["median"]) == pytest.approx((0.914, 3244), rel=0.01)
+    kernel, classical = nlk.load_model("kernel"), nlk.load_model("classical")
+    assert kernel.converged
+    assert 0.45 < kernel.rmse["test"] / classical.rmse["test"] < 0.75
+    assert imread("capture.png").std() > 0.05
+
+
 @pytest.mark.parametrize("module", [nlk, nlk.media, nlk.kernels], ids=lambda m: m.__name__)
 def test_everything_public_has_a_docstring(module):
     """The reference would leave it out without a warning."""

@@ -79,6 +79,32 @@ def test_steps_that_modflow_chose(read, copy):
     np.testing.assert_allclose(read("seasons", folder).step_times, read("seasons").step_times)
 
 
+def test_modflow_nwt(read, copy):
+    flow = read("classic", copy("classic", "classic.nam", "LPF ", "UPW "))
+    assert "MODFLOW-NWT" in repr(flow)
+    assert_same(flow, read("classic"))
+
+
+def test_drained_cells_whose_heads_are_hidden(read, copy, flopy):
+    """MODFLOW-NWT saves its heads like this if IPHDRY is set."""
+    folder, newton = copy("seasons"), read("seasons")
+    with flopy.utils.HeadFile(folder / "seasons.hds") as file:
+        place = file.iposarray[0]
+    heads = np.memmap(folder / "seasons.hds", float, "r+", place, (6, 10))
+    heads[heads < newton._grid.bottom[0]] = -1e30
+    assert (heads == -1e30).any()
+    heads.flush()
+    flow = read("seasons", folder)
+    starts = flow.starts_by_recharge(200)
+    np.testing.assert_allclose(starts, newton.starts_by_recharge(200))
+    sources = nlk.track_modflow(flow, starts - [0, 0, 0.01], backward=True, start_time=400)
+    assert set(sources.endpoints().package) == {"RCHA_0"}
+
+
+def test_messages_name_cells_as_modflow_does(read):
+    assert read("valley").describe_cell(1) == "layer 2, row 9, column 1"
+
+
 def test_a_flow_can_be_sent_to_another_process(read):
     flow = read("seasons")
     assert_same(pickle.loads(pickle.dumps(flow)), flow)

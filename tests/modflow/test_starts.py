@@ -74,6 +74,7 @@ def test_cells(read):
         "A;9,5;1.020,5;310,25\r\n\r\nB;-2;15;700\r\n",
         "# picked on the map\nEasting\tNorthing\tElevation\nm\tm\tm\n"
         "1020.5\t310.25\t9.5\n15\t700\t\u22122",
+        "name,x,y,z\nA,1020.5,310.25,9.5\nB,15,700,-2\nTotal,1035.5,1010.25,7.5\n",
         "seq,x0,y0,z0,t0,x1\n1,1020.5,310.25,9.5,0,3\n2,15,700,-2,0,4\n",
     ],
 )

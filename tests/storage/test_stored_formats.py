@@ -42,3 +42,9 @@ def test_a_run_of_format_2_in_three_dimensions_with_a_well():
     np.testing.assert_array_equal(run.plume.well_curve(0).c, pumped.c)
     np.testing.assert_array_equal(run.plume.flux_curves().c, run.curves["flux"].c)
     np.testing.assert_array_equal(run.plume.curves([5]).c, nlk.read_curves(path).c)
+
+
+def test_tracked_curves_of_format_2():
+    curve = nlk.read_curves(FORMAT_1.with_name("format-2") / "curves.h5", where="boundary=WEST")
+    assert (curve.concentration, curve.units["t"]) == ("flux", "days")
+    assert np.trapezoid(curve.c, curve.t) == pytest.approx(0.914, rel=0.02)

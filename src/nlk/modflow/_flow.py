@@ -174,7 +174,7 @@ class ModflowFlow(SteppedFlow):
         face[left] = status[left] - Status.LEFT_WEST + 1
         wanted = np.where(face < 0, -1, 7 * self.cell_numbers(cells) + face)
         found, most = np.full(len(cells), -1), np.zeros(len(cells))
-        for term in self._state(index).terms:
+        for term in self._state(index).boundary_terms():
             if (taking := (term.rates > 0) == backward).any():
                 keys, group = np.unique((7 * term.cells + term.faces)[taking], return_inverse=True)
                 at = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)

@@ -140,7 +140,7 @@ class _Drawing:
 
     def budget(self) -> Table:
         rows = [["package", "term", "in", "out", "IFACE"]]
-        for term in self.state.terms:
+        for term in self.state.boundary_terms():
             if len(term.rates):
                 used = np.flatnonzero(np.bincount(term.faces))
                 faces = ", ".join(f"{face} ({_faces.NAMES[face]})" for face in used)

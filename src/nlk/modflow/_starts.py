@@ -96,7 +96,7 @@ def around_well(state: State, row: int, column: int, count: int) -> Array:
 def by_recharge(state: State, count: int) -> Array:
     """See `ModflowFlow.starts_by_recharge`."""
     rates = np.zeros(state.wet.size)
-    for term in state.terms:
+    for term in state.boundary_terms():
         if term.kind in ("RCH", "UZF"):
             np.add.at(rates, term.cells, np.maximum(term.rates, 0))
     if not len(cells := np.flatnonzero(rates)):

@@ -37,6 +37,9 @@ class State:
         From each cell down, to the south and to the east.
     terms
         Those of the packages, each flow with its face.
+    in_dry_cells
+        Their flows into cells that are not wet. MODFLOW-NWT can hide the head of a drained cell
+        and yet pass its recharge down, so these are in `flows` already.
     """
 
     grid: Grid
@@ -46,6 +49,7 @@ class State:
     height: Array
     flows: list[Array]
     terms: list[Term]
+    in_dry_cells: list[Term]
     steady: bool
 
     @classmethod
@@ -75,8 +79,9 @@ class State:
 
         steady = not any(len(term.cells) for term in terms if term.kind in STORES)
         terms = [_faces.with_faces(term, iface) for term in terms if term.kind not in STORES]
+        dry = [term.part(~wet.ravel()[term.cells] & (term.rates > 0)) for term in terms]
         terms = [_on_outer_faces(term, grid, wet, when, complain) for term in terms]
-        return cls(grid, heads, wet, thickness, height, flows, terms, steady)
+        return cls(grid, heads, wet, thickness, height, flows, terms, dry, steady)
 
     @cached_property
     def step(self) -> Step:
@@ -108,6 +113,15 @@ class State:
             tuple(discharge), bottom, reordered(self.thickness), reordered(kind), sinks, sources,
             self.steady, height, top,
         )  # fmt: skip
+
+    def boundary_terms(self) -> list[Term]:
+        """`terms`, and on the water table below them those `in_dry_cells`."""
+        fallen = [
+            replace(t, cells=self.highest(t.cells % self.grid.top.size), faces=0 * t.faces + 6)
+            for t in self.in_dry_cells
+            if len(t.cells)
+        ]
+        return self.terms + fallen
 
     def highest(self, columns: Array) -> Array:
         """The highest wet cell in each column of cells, or its top one if none is wet.
@@ -160,5 +174,4 @@ def _on_outer_faces(term: Term, grid: Grid, wet: Array, when: str, complain: Com
             + ". Such a flow can only be spread inside its cell, which is IFACE 0",
             True,
         )
-    faces = np.where(inner, np.int8(0), faces)
-    return replace(term, cells=term.cells[kept], rates=term.rates[kept], faces=faces[kept])
+    return replace(term, faces=np.where(inner, np.int8(0), faces)).part(kept)

@@ -15,6 +15,7 @@ from nlk.reading._sheets import Sheet, load_sheets
 from nlk.reading._titles import key, split_unit
 
 _TITLE_ROWS, _SAMPLE = 200, 300
+_TOTAL = re.compile(r"(?:totals?|sum|summe|mean|average):?", re.I)
 
 
 def read_columns(
@@ -79,6 +80,8 @@ def _numbers(
     columns = {name: parse_numbers(rows, k, lines, decimal, marks) for name, k in places.items()}
     table = np.array([np.where(c.censored, np.nan, c.values) for c in columns.values()])
     used = ~rows.comments()
+    for row in range(max(0, len(rows) - 5), len(rows)):  # a sum below the table is no point
+        used[row] &= not any(_TOTAL.fullmatch(tidy(cell)) for cell in rows[row])
     for row in np.flatnonzero(used & np.isnan(table).any(axis=0)).tolist():
         cells = [rows[row][k] if k < len(rows[row]) else "" for k in places.values()]
         is_units = not used[:row].any() and not any(map(is_value, cells))

@@ -78,7 +78,8 @@ def describe(path: Path) -> Description:
         tuple(map(Period, *(values.tolist() for values in timing))),
         _TIME_UNITS.get(dis.itmuni, ""), heads, budgets,
         packages=tuple(kind for kind in files if kind in _WITH_FLOWS),
-        no_head=(float(model.bas6.hnoflo), dry), downhill=not {"LVDA", "VDF"} & files.keys(),
+        no_head=(float(_as_written(np.array(model.bas6.hnoflo))), dry),
+        downhill=not {"LVDA", "VDF"} & files.keys(),
     )  # fmt: skip
 
 

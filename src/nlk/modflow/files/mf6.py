@@ -62,7 +62,8 @@ def describe(simulation: Path, wanted: str | None) -> Description:
     else:
         grid = _input_grid(simulation, name, setting(flow, "THICKSTRT") is not None, unit)
     coupled = any(row[0].upper() == "GWF6-GWF6" for row in block(simulation, "EXCHANGES"))
-    plain = setting(flow, "XT3D") is None and not {"GNC", "BUY"}.intersection(kinds)
+    plain = package("NPF").exists() and setting(flow, "XT3D") is None
+    plain = plain and not {"GNC", "BUY"}.intersection(kinds)
     return Description(
         name, "MODFLOW 6", grid, periods, time_unit, heads, (budget,),
         packages=tuple(kind for kind in kinds if kind in _WITH_FLOWS),

@@ -35,6 +35,10 @@ class Term:
         """The type of its package."""
         return terms.package_type(self.label)
 
+    def part(self, rows: Array) -> "Term":
+        """Some of its flows."""
+        return Term(self.label, self.package, self.cells[rows], self.rates[rows], self.faces[rows])
+
 
 class _Record(NamedTuple):
     file: "_File"
