@@ -75,7 +75,7 @@ def capture_table(found: list[Capture], unit: str, most: int) -> Table:
 
 
 def at_ends(ends: Ends, units: dict[str, str]) -> dict[str, dict[str, Curves]]:
-    """By kind and name, the curves where enough particles end. x is their mean straight distance."""
+    """The curves where enough particles end, by kind and name. x is their mean distance."""
     distances = np.hypot(*(ends.final - ends.start)[:, :2].T)
     found: dict[str, dict[str, Curves]] = {}
     for kind, labels in {"well": ends.well, "zone": _zones(ends), "boundary": ends.package}.items():

@@ -98,14 +98,13 @@ def by_recharge(state: State, count: int) -> Array:
     rates = np.zeros(state.wet.size)
     for term in state.boundary_terms():
         if term.kind in ("RCH", "UZF"):
-            np.add.at(rates, term.cells, np.maximum(term.rates, 0))
+            drained = state.height.take(term.cells) != state.thickness.take(term.cells)
+            cells = np.where(drained, state.highest(term.cells % state.grid.top.size), term.cells)
+            np.add.at(rates, cells, np.maximum(term.rates, 0))
     if not len(cells := np.flatnonzero(rates)):
         raise InputError("the model has no recharge (RCH or UZF) at the start")
     chosen, spread = _by_weight(rates[cells], count)
-    cells = cells[chosen]
-    drained = state.height.flat[cells] != state.thickness.flat[cells]
-    cells[drained] = state.highest(cells[drained] % state.grid.top.size)
-    return placed(state, cells, np.column_stack([spread, np.ones(count)]))
+    return placed(state, cells[chosen], np.column_stack([spread, np.ones(count)]))
 
 
 def well_rates(state: State) -> dict[tuple[int, int], float]:
