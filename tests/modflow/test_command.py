@@ -2,6 +2,7 @@
 
 import json
 
+import click
 import numpy as np
 import pandas as pd
 import pytest
@@ -85,6 +86,11 @@ def test_mistakes_leave_no_folder(track, tmp_path, words, message):
     with pytest.raises(nlk.InputError, match=message):
         track("valley", *VALLEY, *words)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_decimal_comma_is_not_taken_for_two_layers(track):
+    with pytest.raises(click.BadParameter, match="decimal comma"):
+        track("classic", "--porosity", 0.2, "--recharge", "--retardation", "1,5")
 
 
 def test_two_ranks_give_the_same_as_one(track, mpiexec, models, tmp_path):

@@ -20,6 +20,10 @@ class _NumbersOrFile(click.types.FloatParamType):
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
         parts = str(value).split(",")
+        if len(parts) == 2 and all(map(str.isdigit, parts)):
+            self.fail(
+                f"{value} could have a decimal comma; write a point, or a space between layers"
+            )
         return list(map(float, parts)) if all(map(is_number, parts)) else Path(value)
 
 

@@ -86,7 +86,7 @@ class ModflowFlow(SteppedFlow):
             raise InputError(f"porosity must be above 0 and at most 1, not {given:g}")
         usable = np.where(self._no_porosity, 1.0, given)
         self.porosity = np.ascontiguousarray(reordered(usable)) if given.ndim else float(given)
-        self._state(0)
+        self.step(0)  # so that faults in a steady model show at once
         if terms.EXCHANGE in self._kinds.values():
             self._complain("particles end in the cells where water leaves for another model", False)
 
