@@ -23,7 +23,9 @@ def test_recharge_starts_on_the_water_table(read, models, flopy):
         heads = file.get_data()
     tops = np.concatenate([[flow._grid.top], flow._grid.bottom[:-1]])
     np.testing.assert_allclose(ends.z0, np.minimum(heads, tops).flat[ends.node0], atol=1e-6)
-    assert (ends.travel_time > 0).mean() > 0.8
+    under_the_river = ends.j0 == 11
+    assert np.median(ends.travel_time[under_the_river]) == 0
+    assert ends.travel_time[~under_the_river & (ends.status == 2)].min() > 1
 
 
 def test_starts_around_a_well_return_to_it(read):

@@ -4,7 +4,7 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk.modflow import _capture, _faces
-from nlk.modflow._starts import well_name, well_rates
+from nlk.modflow._starts import well_name, well_place, well_rates
 from nlk.modflow._tracks import ModflowTracks
 from nlk.report import Table, number
 from nlk.report.figures import Figure, label, legend, panels
@@ -168,7 +168,7 @@ class _Drawing:
             plan.field(x, y, values.reshape(len(rows) - 1, -1), colours="YlOrBr", darkest=0.35)
         else:
             plan.paths([corners[[0, 0, -1, -1, 0], [0, -1, -1, 0, 0]]], colour="#999999")
-        if wells := list(well_rates(self.state)):
+        if wells := sorted({*well_rates(self.state), *map(well_place, self.ends.well.names[1:])}):
             row, column = np.transpose(wells)
             centres = grid.x[column] + grid.delr[column] / 2, grid.y[row] - grid.delc[row] / 2
             coloured = {name.rpartition(" ")[2] for name, _, _ in self.groups}

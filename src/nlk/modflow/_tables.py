@@ -46,6 +46,9 @@ class Ends:
         first = grid.cells_at(start)
         last = np.where(paths.end_cell < 0, first, paths.end_cell)
         travel = np.where(np.isnan(paths.exit_time), paths.times[-1] - release, paths.exit_time)
+        # A start on a face is set just inside its cell, and has not travelled if it leaves there.
+        left = (paths.status >= Status.LEFT_WEST) & (paths.status <= Status.LEFT_TOP)
+        travel[left & (np.abs(paths.final - start).max(axis=1) < 1e-6 * grid.delr.min())] = 0
         package = Labels(["", *kinds], paths.boundary + 1)
         in_well = np.array([False, *(kind in WELLS for kind in kinds.values())])[package.codes]
         columns, codes = np.unique(last[in_well] % grid.top.size, return_inverse=True)
