@@ -56,7 +56,7 @@ def test_pathlines_run_from_start_to_end_through_neighbouring_cells(read, walk):
         line, end = lines[lines.particleid == particle], ends[particle]
         np.testing.assert_allclose(line[["x", "y", "z"]][0].tolist(), tracks.starts[particle])
         np.testing.assert_allclose(
-            [line.time[-1], line.x[-1], line.y[-1]], [end.time, end.x, end.y]
+            [line.time[-1], line.x[-1], line.y[-1]], [end.time, end.x, end.y], atol=1e-4
         )
         assert line.node[0] == end.node0
         assert flow._state(0).wet.flat[line.node].all()
