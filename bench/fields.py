@@ -23,3 +23,18 @@ def rough():
     """Four million cells, ln K of variance 4, and ten cells to a correlation length."""
     medium = nlk.media.lognormal((2000, 2000), (200, 200), variance=4, length_scale=1)
     return nlk.solve_darcy(medium, (200, 200), 200), nlk.Injection(x=(5, 10)), 60.0
+
+
+@cache
+def deep():
+    """Four million cells in 3-D, ln K of variance 2, and four cells to a correlation length."""
+    medium = nlk.media.lognormal((256, 128, 128), (64, 32, 32), variance=2, length_scale=1)
+    return nlk.solve_darcy(medium, (64, 32, 32), 64, tolerance=1e-8), nlk.Injection(x=(1, 2)), 20.0
+
+
+@cache
+def uniform():
+    """Unit flow along x through 300 by 20 by 20 unit cells."""
+    vx, vy, vz = np.ones((301, 20, 20)), np.zeros((300, 21, 20)), np.zeros((300, 20, 21))
+    flow = nlk.Flow(vx, vy, (300, 20, 20), vz=vz)
+    return flow, nlk.Injection(x=(5, 15), y=(5, 15), z=(5, 15)), 20.0

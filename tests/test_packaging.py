@@ -81,6 +81,12 @@ flow = nlk.solve_darcy(np.random.default_rng(0).uniform(1, 9, (8, 4)), (8, 4))
 start = np.array([[0.5, 1.2], [2.0, 3.3]])
 ends = downstream.end_points(flow.vx, flow.vy, 1, 1, start, 4.0)
 np.testing.assert_array_equal(ends, nlk.track(flow, start, [4.0]).final)
+ends = downstream.end_points(flow.vx, flow.vy, 1, 1, start, 4.0, 0.2, 0.1)
+np.testing.assert_array_equal(ends, nlk.track(flow, start, [4], diffusion=0.2, time_step=0.1).final)
+deep = nlk.solve_darcy(np.random.default_rng(0).uniform(1, 9, (8, 4, 3)), (8, 4, 3), porosity=0.2)
+points = np.c_[start, [0.3, 2.1]]
+paths = nlk.track(deep, points, [np.inf], dispersivity=(0.3, 0.1))
+np.testing.assert_array_equal(downstream.travel_times(deep, points, 0.3, 0.1), paths.exit_time)
 problem = np.array([0.1, 0.5, 0, 0.2, 0.3]), np.ones(6), np.eye(30)[15]
 value, gradient = downstream.last_value(*problem, 17)
 solution = nlk.kernels.solve_lattice(*problem, [6], [17])

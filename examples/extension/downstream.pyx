@@ -1,10 +1,12 @@
 """nlk's kernels called from other compiled code, without the GIL."""
 
+from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from nlk.cython_api cimport (
-    LATTICE_OK, MARKOV_OK, TRACK_OK, Field, Lattice, Probes, Samples, TrackOptions, TrackOutput,
-    Walk, lattice_adjoint, lattice_forward, markov_response, track_particles,
+    LATTICE_OK, MARKOV_OK, TRACK_OK, Field, GridOptions, Lattice, Probes, Samples, TrackGrid,
+    TrackOptions, TrackOutput, Walk, lattice_adjoint, lattice_forward, markov_response,
+    track_in_grid, track_particles,
 )
 
 import numpy as np
@@ -12,7 +14,7 @@ import numpy as np
 
 def end_points(
     const double[:, ::1] vx, const double[:, ::1] vy, double dx, double dy,
-    const double[:, ::1] start, double time,
+    const double[:, ::1] start, double time, double diffusion=0, double time_step=0,
 ):
     """Where particles are after a time."""
     cdef double[:, ::1] final = np.empty((start.shape[0], 2))
@@ -23,11 +25,41 @@ def end_points(
     memset(&options, 0, sizeof(options))  # zero is the default of every option and output
     memset(&output, 0, sizeof(output))
     options.times, options.n_times, output.final = &time, 1, &final[0, 0]
+    options.diffusion, options.time_step = diffusion, time_step
     with nogil:
         status = track_particles(&field, &options, &start[0, 0], start.shape[0], &output)
     if status != TRACK_OK:
         raise ValueError(f"tracking ended with status {status}")
     return np.asarray(final)
+
+
+def travel_times(flow, const double[:, ::1] start, double longitudinal, double transverse):
+    """How long dispersing particles take to leave a 3-D nlk.Flow that has one porosity."""
+    cdef double[::1] exit_time = np.empty(start.shape[0])
+    cdef const double[:, :, ::1] flux
+    cdef const double[::1] edges
+    cdef double never = INFINITY
+    cdef TrackGrid grid
+    cdef TrackOptions options
+    cdef GridOptions more
+    cdef TrackOutput output
+    cdef int axis, status
+    memset(&grid, 0, sizeof(grid))
+    memset(&options, 0, sizeof(options))
+    memset(&more, 0, sizeof(more))
+    memset(&output, 0, sizeof(output))
+    for axis in range(3):  # the flow keeps these arrays alive
+        flux, edges = flow.velocities[axis], flow.edges[axis]
+        grid.shape[axis] = edges.shape[0] - 1
+        grid.flux[axis], grid.edges[axis] = &flux[0, 0, 0], &edges[0]
+        more.dispersivity[axis] = transverse if axis else longitudinal
+    grid.uniform_porosity = flow.porosity
+    options.times, options.n_times, output.exit_time = &never, 1, &exit_time[0]
+    with nogil:
+        status = track_in_grid(&grid, &options, &more, &start[0, 0], start.shape[0], &output, NULL)
+    if status != TRACK_OK:
+        raise ValueError(f"tracking ended with status {status}")
+    return np.asarray(exit_time)
 
 
 def last_value(

@@ -11,7 +11,9 @@ from nlk._ext.markov cimport (
     markov_response,
 )
 from nlk._ext.tracking cimport (
-    LEFT_EAST, LEFT_NORTH, LEFT_SOUTH, LEFT_WEST, MOVING, STAGNANT, TRACK_BAD_ARGUMENT,
-    TRACK_CIRCLING, TRACK_INTERRUPTED, TRACK_NO_MEMORY, TRACK_OK, Fate, Field, TrackOptions,
-    TrackOutput, TrackStatus, track_particles,
+    CAPTURED, CELL_DRAINING, CELL_INACTIVE, CELL_OPEN, CELL_PASS_THROUGH, CELL_STOP_ZONE,
+    CELL_STRONG_SINK, CELL_WEAK_SINK, INACTIVE, LEFT_BOTTOM, LEFT_EAST, LEFT_NORTH, LEFT_SOUTH,
+    LEFT_TOP, LEFT_WEST, MOVING, STAGNANT, STOP_ZONE, TRACK_BAD_ARGUMENT, TRACK_CIRCLING,
+    TRACK_INTERRUPTED, TRACK_NO_MEMORY, TRACK_OK, WEAK_SINK, CellMark, Fate, Field, GridOptions,
+    TrackGrid, TrackOptions, TrackOutput, TrackStatus, track_in_grid, track_particles,
 )

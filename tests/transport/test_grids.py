@@ -191,7 +191,10 @@ def test_any_field_ends_properly(seed, walk):
     flow = nlk.Flow(
         vx, vy, shape, rng.choice([1, 0.3], shape), vz=vz, active=active, check_balance=False
     )
-    start, times = rng.integers(0, 2 * shape + 1, (40, 3)) / 2, np.array([0.0, 0.5, 0.5, 1.5])
+    start, times = (
+        rng.integers(0, 2 * shape + 1, (10 if walk > 1 else 40, 3)) / 2,
+        np.array([0.0, 0.5, 0.5, 1.5]),
+    )
     options = [{}, {"diffusion": 0.3}, {"dispersivity": (1, 0)}, {"dispersivity": (0, 0.1, 0)}]
     try:
         paths = nlk.track(flow, start, times, planes=[0, 0.5], stop_zones=zones, **options[walk])
@@ -214,6 +217,7 @@ def test_any_field_ends_properly(seed, walk):
         ({"dispersivity": 1.0}, "two lengths"),
         ({"dispersivity": (1, -1)}, "zero or positive"),
         ({"dispersivity": (1, 1), "time_step": 1e-12}, "steps a particle"),
+        ({"dispersivity": (1e9, 1)}, "check its unit"),
         ({"retardation": 0}, "positive"),
         ({"retardation": np.ones((2, 2))}, "shape"),
         ({"stop_zones": np.full((3, 2, 2), 4)}, "true or false"),

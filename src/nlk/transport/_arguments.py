@@ -32,13 +32,18 @@ def check_step_count(step: float, end: float) -> None:
         )
 
 
-def check_dispersivity(dispersivity: Any) -> tuple[float, ...]:
+def check_dispersivity(dispersivity: Any, extent: Sequence[float] = (np.inf,)) -> tuple[float, ...]:
     """Return the longitudinal, the transverse horizontal and the transverse vertical one."""
     lengths = finite_array("dispersivity", (0, 0) if dispersivity is None else dispersivity)
     if lengths.shape not in ((2,), (3,)):
         raise InputError(
             "dispersivity must be two lengths (longitudinal, transverse) or three (longitudinal, "
             f"transverse horizontal, transverse vertical), not {dispersivity!r}"
+        )
+    if lengths.max() > 100 * max(extent):  # the walk would take ages
+        raise InputError(
+            f"a dispersivity of {lengths.max():g} is over 100 times the domain's length of "
+            f"{max(extent):g}; check its unit"
         )
     return tuple(positive("dispersivity", lengths[axis], or_zero=True) for axis in (0, 1, -1))
 

@@ -119,7 +119,8 @@ class Tracker:
             check_retardation(retardation, flow.shape),
         )
         _check_speed(flow, rules)
-        times, lengths = check_times(times, open_ended=True), check_dispersivity(dispersivity)
+        times = check_times(times, open_ended=True)
+        lengths = check_dispersivity(dispersivity, _extent(flow))
         end = times[times < np.inf].max(initial=0)
         step = check_time_step(diffusion, time_step, _typical_sides(flow), end)
         if any(lengths) and time_step is not None:

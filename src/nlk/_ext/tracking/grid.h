@@ -9,6 +9,7 @@
 #include "simd.h"
 
 #define NLK_BATCH 32
+#define NLK_NO_WAY 1e-4 /* of a cell: a particle whose legs stay this short circles an edge */
 
 /* A hop is a jump in one go, which is exact where all cells are alike. A flight goes from face to
  * face; see jump_loops.h. */
@@ -58,7 +59,7 @@ typedef struct {
     /* A jump is root times noise. Clocks run at `rate`, and mass is that times the pore volume. */
     double root[3][3][NLK_BATCH], rate[NLK_BATCH], mass[NLK_BATCH];
     double width[3][NLK_BATCH], inverse[3][NLK_BATCH], jumping[NLK_BATCH];
-    uint64_t idle; /* a bit for each lane that crossed a face without moving */
+    uint64_t idle; /* a bit for each lane that went no way to the face that it crossed */
 } __attribute__((aligned(64))) nlk_pass;
 
 static void nlk_move_lane(nlk_batch *batch, int from, int to) {

@@ -47,30 +47,40 @@ TARGET NLK_INLINE void OWN(load)(const nlk_medium *restrict m, const nlk_batch *
     }
 }
 
-/* The time to the face ahead along one axis. Meanwhile another batch's faces are fetched. */
-TARGET NLK_INLINE void OWN(time_to_face)(const nlk_medium *restrict m, const nlk_batch *restrict b,
-                                         const nlk_batch *other, nlk_pass *restrict w, int count,
-                                         int a) {
+/* Ask for a vector's worth of another batch's values, which it will need in its next pass. */
+TARGET NLK_INLINE void OWN(fetch)(const double *values, const uint64_t *at) {
+    UNROLL for (int lane = 0; lane < WIDTH; lane++) __builtin_prefetch(values + at[lane], 0, 2);
+}
+
+/* The time to the face ahead along each axis, which is log(end / speed) / slope. */
+TARGET NLK_INLINE void OWN(time_to_faces)(const nlk_medium *restrict m, const nlk_batch *restrict b,
+                                          const nlk_batch *other, nlk_pass *restrict w, int count,
+                                          const int dims) {
     const REAL zero = {0};
-    EACH_VECTOR {
+    struct {
+        double octaves[3][NLK_BATCH], s[3][NLK_BATCH], inverse[3][NLK_BATCH];
+    } __attribute__((aligned(64))) part;
+    EACH_AXIS_IN_TURN EACH_VECTOR {
         const REAL low = AT(w->low[a]), high = AT(w->high[a]), x = AT(b->x[a]);
         const REAL speed = (low * (1 - x) + high * x) * AT(b->loose[a]);
         const FLAGS ahead = LESS(zero, speed);
         const REAL end = PICK(ahead, high, low), gap = KEEP(ahead, SPLAT(1.)) - x;
         const FLAGS open = LESS(SPLAT(1e-250), MIN(PICK(ahead, high, -low), ABS(speed)));
         /* A slope too faint to matter turns 0 / 0 into its limit. */
-        const REAL faint = 1e-20 * ABS(speed) + 1e-280;
-        const REAL slope = PICK(LESS(ABS(high - low), faint), faint, high - low);
-        const REAL inverse = 1 / slope;
+        const REAL slope = (high - low) + (1e-20 * ABS(speed) + 1e-280);
         REAL octaves;
         const REAL near = OWN(nearest_octave)(speed, end, &octaves);
-        const REAL change = PICK(EQUAL(octaves, zero), slope * gap, end - near);
-        const REAL time = OWN(logarithm)(octaves, change / (end + near)) * inverse;
-        AT(w->exit[a]) = PICK(open, MAX(time, zero), SPLAT(INFINITY));
-        AT(w->from[a]) = x, AT(w->slope[a]) = slope, AT(w->reach[a]) = speed * inverse;
-        AT(w->speed[a]) = speed;
-        UNROLL for (int lane = k; lane < k + WIDTH; lane++)
-            __builtin_prefetch(m->flux[a] + other->at[a][lane]);
+        AT(part.s[a]) = PICK(EQUAL(octaves, zero), slope * gap, end - near) / (end + near);
+        AT(part.octaves[a]) = octaves, AT(part.inverse[a]) = 1 / slope;
+        AT(w->exit[a]) = DROP(open, SPLAT(INFINITY));
+        AT(w->from[a]) = x, AT(w->slope[a]) = slope, AT(w->speed[a]) = speed;
+        OWN(fetch)(m->flux[a], other->at[a] + k);
+    }
+    EACH_AXIS_IN_TURN EACH_VECTOR {
+        const REAL inverse = AT(part.inverse[a]);
+        const REAL time = OWN(logarithm)(AT(part.octaves[a]), AT(part.s[a])) * inverse;
+        AT(w->exit[a]) = MAX(time, AT(w->exit[a]));
+        AT(w->reach[a]) = AT(w->speed[a]) * inverse;
     }
 }
 
@@ -109,21 +119,24 @@ TARGET NLK_INLINE uint64_t OWN(end_legs)(const nlk_medium *restrict m, nlk_batch
             AT(w->jumping) = KEEP(jumping, one);
         }
         due |= SIGNS((FLAGS)(going & ~early)) << k;
-        idle |= SIGNS((FLAGS)(crossing & LESS(ABS(gap), SPLAT(1e-12)))) << k;
+        idle |= SIGNS((FLAGS)(crossing & LESS(ABS(gap), SPLAT(NLK_NO_WAY)))) << k;
     }
     w->idle = idle;
     return due | idle;
 }
 
-TARGET NLK_INLINE void OWN(move)(nlk_batch *restrict b, const nlk_batch *other,
-                                 nlk_pass *restrict w, int count, int a, const double *wanted) {
-    EACH_VECTOR {
+TARGET NLK_INLINE void OWN(move)(const nlk_medium *restrict m, nlk_batch *restrict b,
+                                 const nlk_batch *other, nlk_pass *restrict w, int count,
+                                 const int dims) {
+    EACH_AXIS_IN_TURN EACH_VECTOR {
         const REAL way = AT(w->reach[a]) * OWN(expm1)(AT(w->slope[a]) * AT(w->duration));
         AT(b->x[a]) = OWN(within_cell)(AT(b->x[a]) + way);
-        if (a == 0) AT(w->to) = AT(b->x[a]);
-        UNROLL for (int lane = k; lane < k + WIDTH; lane++)
-            __builtin_prefetch(wanted + other->at[a][lane]);
+        OWN(fetch)(m->flux[a] + m->stride[a], other->at[a] + k);
     }
+    if (m->planes) EACH_VECTOR AT(w->to) = AT(b->x[0]);
+    const double *const fields[] = {m->porosity, m->retardation, m->thickness};
+    for (int field = 0; field < 3; field++)
+        if (fields[field]) EACH_VECTOR OWN(fetch)(fields[field], other->at[0] + k);
 }
 
 /* Enter the next cells. Returns the lanes that left the tile, or got to a plane. */
@@ -169,13 +182,9 @@ TARGET NLK_INLINE uint64_t OWN(pass_in)(const nlk_medium *m, nlk_batch *b, const
         OWN(refract)(b, w, count, dims);
         OWN(fly)(b, w, count, dims);
     }
-    EACH_AXIS OWN(time_to_face)(m, b, other, w, count, a);
+    OWN(time_to_faces)(m, b, other, w, count, dims);
     uint64_t stopped = OWN(end_legs)(m, b, w, count, dims);
-    EACH_AXIS OWN(move)(b, other, w, count, a, m->flux[a] + m->stride[a]);
-    const double *const fields[] = {m->porosity, m->retardation, m->thickness};
-    for (int field = 0; field < 3; field++)
-        for (int k = 0; fields[field] && k < count; k++)
-            __builtin_prefetch(fields[field] + other->at[0][k]);
+    OWN(move)(m, b, other, w, count, dims);
     if (m->walk) OWN(draw)(b, w, count, dims);
     if (m->walk == NLK_HOPS) OWN(hop)(m, b, w, count, dims);
     if (m->walk == NLK_FLIGHTS) OWN(take_off)(b, w, count, dims);

@@ -40,7 +40,7 @@ TARGET NLK_INLINE REAL OWN(tensor_root)(const double *alpha, const REAL *v, REAL
 
 /* Each cell's jumps, and the rate at which they come.
  *
- * By default a jump's deviation is at most half a cell, and a quarter for transverse dispersion,
+ * By default a jump's deviation is at most half a cell, and a sixth for transverse dispersion,
  * and the flow carries a particle half a cell between jumps. Diffusion takes shorter steps in
  * tight cells, which evens out the weights: a step in them acts as a slight resistance. */
 TARGET NLK_INLINE void OWN(spread)(const nlk_medium *restrict m, const nlk_batch *restrict b,
@@ -66,7 +66,7 @@ TARGET NLK_INLINE void OWN(spread)(const nlk_medium *restrict m, const nlk_batch
             EACH_AXIS {
                 REAL inverse = AT(w->inverse[a]);
                 if (a == 2) inverse = MIN(inverse, SPLAT(1 / m->thinnest));
-                const REAL transverse = 4 * alpha[a == 2 ? 2 : 1] * speed;
+                const REAL transverse = 9 * alpha[a == 2 ? 2 : 1] * speed;
                 const REAL most = MAX(MAX(OWN(dot)(root[a], root[a], dims), transverse), least);
                 rate = MAX(8 * most * inverse * inverse, rate);
                 if (dispersing) rate = MAX(2 * MAX(ABS(AT(w->low[a])), ABS(AT(w->high[a]))), rate);
@@ -86,37 +86,46 @@ TARGET NLK_INLINE void OWN(spread)(const nlk_medium *restrict m, const nlk_batch
 TARGET NLK_INLINE void OWN(refract)(nlk_batch *restrict b, const nlk_pass *restrict w, int count,
                                     const int dims) {
     const REAL zero = {0};
+    struct {
+        double new[3][NLK_BATCH], weight[2][NLK_BATCH], normal[NLK_BATCH], turn[NLK_BATCH];
+    } __attribute__((aligned(64))) part;
+    /* The rows become the face's two normals among the noises. */
     EACH_VECTOR {
-        const FLAGS entering = LESS(zero, AT(b->left_mass));
-        const REAL face = AT(b->face), axis = ABS(face);
+        const REAL axis = ABS(AT(b->face));
         const FLAGS along_x = EQUAL(axis, SPLAT(1.)), along_y = EQUAL(axis, SPLAT(2.));
-        REAL old[3], new[3], noise[3];
+        REAL old[3], new[3];
         EACH_AXIS {
             const REAL last = AT(w->root[dims - 1][a]);
             new[a] = PICK(along_x, AT(w->root[0][a]), PICK(along_y, AT(w->root[1][a]), last));
-            old[a] = AT(b->left_row[a]), noise[a] = AT(b->noise[a]);
+            old[a] = AT(b->left_row[a]);
         }
         const REAL old_square = OWN(dot)(old, old, dims), new_square = OWN(dot)(new, new, dims);
         const REAL to_old = OWN(rough_inverse_root)(old_square);
         const REAL to_new = OWN(rough_inverse_root)(new_square);
-        const REAL old_weight = AT(b->left_mass) * (old_square * to_old);
-        const REAL new_weight = AT(w->mass) * (new_square * to_new);
-        /* These are now the face's normals among the noises. */
-        EACH_AXIS old[a] *= to_old, new[a] *= to_new;
-        const REAL normal = OWN(dot)(noise, old, dims);
-        const REAL energy = normal * normal + 2 * OWN(rough_log)(old_weight, new_weight);
-        const FLAGS through = LESS(zero, MIN(energy, new_weight));
-        const REAL onward = SIGN(face) * OWN(rough_root)(energy);
-        /* The rest of the noise is turned, by the least angle, from one normal to the other. */
-        REAL rest[3];
-        EACH_AXIS rest[a] = noise[a] - normal * old[a];
-        const REAL turn = OWN(dot)(rest, new, dims) / (1.00001 + OWN(dot)(old, new, dims));
+        AT(part.weight[0]) = AT(b->left_mass) * (old_square * to_old);
+        AT(part.weight[1]) = AT(w->mass) * (new_square * to_new);
+        EACH_AXIS AT(b->left_row[a]) = old[a] * to_old, AT(part.new[a]) = new[a] * to_new;
+    }
+    EACH_VECTOR {
+        REAL old[3], new[3], noise[3];
+        EACH_AXIS old[a] = AT(b->left_row[a]), new[a] = AT(part.new[a]), noise[a] = AT(b->noise[a]);
+        const REAL normal = OWN(dot)(noise, old, dims), cosine = OWN(dot)(old, new, dims);
+        const REAL rise = OWN(rough_log)(AT(part.weight[0]), AT(part.weight[1]));
+        AT(part.turn) = (OWN(dot)(noise, new, dims) - normal * cosine) / (1.00001 + cosine);
+        AT(part.weight[0]) = KEEP(LESS(zero, AT(part.weight[1])), normal * normal + 2 * rise);
+        AT(part.normal) = normal;
+    }
+    /* What is not normal to the face is turned, by the least angle, from one normal to the other. */
+    EACH_VECTOR {
+        const REAL energy = AT(part.weight[0]), normal = AT(part.normal), turn = AT(part.turn);
+        const FLAGS entering = LESS(zero, AT(b->left_mass)), through = LESS(zero, energy);
+        const REAL less = normal + PICK(through, turn, normal);
+        const REAL more = KEEP(through, SIGN(AT(b->face)) * OWN(rough_root)(energy) - turn);
         EACH_AXIS {
-            const REAL passed = rest[a] - turn * (old[a] + new[a]) + onward * new[a];
-            AT(b->noise[a]) =
-                PICK(entering, PICK(through, passed, rest[a] - normal * old[a]), noise[a]);
+            const REAL noise = AT(b->noise[a]) - less * AT(b->left_row[a]) + more * AT(part.new[a]);
+            AT(b->noise[a]) = PICK(entering, noise, AT(b->noise[a]));
         }
-        AT(b->face) = KEEP((FLAGS)(entering & ~through), -face);
+        AT(b->face) = KEEP((FLAGS)(entering & ~through), -AT(b->face));
         AT(b->left_mass) = zero;
     }
 }
@@ -125,7 +134,7 @@ TARGET NLK_INLINE void OWN(refract)(nlk_batch *restrict b, const nlk_pass *restr
 TARGET NLK_INLINE void OWN(fly_lanes)(nlk_batch *restrict b, const nlk_pass *restrict w, int k,
                                       FLAGS flying, const int dims) {
     /* Each leg uses up this much at least, so that no flight bounces for ever. */
-    const REAL zero = {0}, least = SPLAT(1e-5);
+    const REAL zero = {0}, least = SPLAT(1e-3);
     const REAL flight = KEEP(LESS(least, AT(b->flight)), AT(b->flight));
     REAL noise[3], way[3], row[3], gap = flight, speed = SPLAT(1.), face = zero;
     EACH_AXIS noise[a] = AT(b->noise[a]), row[a] = AT(b->left_row[a]);
@@ -169,23 +178,31 @@ TARGET NLK_INLINE void OWN(take_off)(nlk_batch *b, const nlk_pass *w, int count,
 /* New noise for the lanes that jump, by Box and Muller from each particle's SplitMix64 stream. */
 TARGET NLK_INLINE void OWN(draw)(nlk_batch *restrict b, const nlk_pass *restrict w, int count,
                                  const int dims) {
-    for (int a = 0; a < dims; a += 2) EACH_VECTOR {
-        const FLAGS jumping = LESS((REAL){0}, AT(w->jumping));
+    struct {
+        double radius[2][NLK_BATCH], half[2][NLK_BATCH];
+    } __attribute__((aligned(64))) part;
+    EACH_VECTOR UNROLL for (int pair = 0; pair < dims - 1; pair++) {
         BITS z = BITS_AT(b->stream) + UINT64_C(0x9e3779b97f4a7c15);
-        AT((double *)b->stream) = PICK(jumping, (REAL)z, AT((double *)b->stream));
+        AT((double *)b->stream) =
+            PICK(LESS((REAL){0}, AT(w->jumping)), (REAL)z, AT((double *)b->stream));
         z = (z ^ z >> 30) * UINT64_C(0xbf58476d1ce4e5b9);
         z = (z ^ z >> 27) * UINT64_C(0x94d049bb133111eb);
         z ^= z >> 31;
         /* 40 bits for the radius, which so reaches 7.5, and 24 for the angle. */
         const BITS one = (BITS)SPLAT(1.);
-        const REAL uniform = (REAL)(z >> 24 << 12 | one) - (1 - 0x1p-41);
-        const REAL half = ((REAL)(z << 40 >> 12 | one) - (1.5 - 0x1p-25)) * 3.141592653589793;
-        const REAL radius = OWN(rough_root)(2 * OWN(rough_log)(uniform, SPLAT(1.)));
+        AT(part.radius[pair]) = (REAL)(z >> 24 << 12 | one) - (1 - 0x1p-41);
+        AT(part.half[pair]) = ((REAL)(z << 40 >> 12 | one) - (1.5 - 0x1p-25)) * 3.141592653589793;
+    }
+    EACH_VECTOR UNROLL for (int pair = 0; pair < dims - 1; pair++)
+        AT(part.radius[pair]) = 2 * OWN(rough_log)(AT(part.radius[pair]), SPLAT(1.));
+    EACH_VECTOR UNROLL for (int pair = 0; pair < dims - 1; pair++) {
+        const FLAGS jumping = LESS((REAL){0}, AT(w->jumping));
+        const REAL radius = OWN(rough_root)(AT(part.radius[pair])), half = AT(part.half[pair]);
         const REAL sine = half * OWN(series)(-half * half, 1, 6), twice = 2 * radius * sine;
-        AT(b->noise[a]) = PICK(jumping, radius - twice * sine, AT(b->noise[a]));
-        if (a + 1 < dims) {
+        AT(b->noise[2 * pair]) = PICK(jumping, radius - twice * sine, AT(b->noise[2 * pair]));
+        if (pair == 0) {
             const REAL cosine = OWN(series)(-half * half, 0, 6);
-            AT(b->noise[a + 1]) = PICK(jumping, twice * cosine, AT(b->noise[a + 1]));
+            AT(b->noise[1]) = PICK(jumping, twice * cosine, AT(b->noise[1]));
         }
     }
 }

@@ -65,6 +65,7 @@
 #define SIGN(a) ((REAL)(((BITS)(a) & UINT64_C(1) << 63) | (BITS)SPLAT(1.)))
 #define EACH_VECTOR for (int k = 0; k < count; k += WIDTH)
 #define EACH_AXIS UNROLL for (int a = 0; a < dims; a++)
+#define EACH_AXIS_IN_TURN _Pragma("GCC unroll 1") for (int a = 0; a < dims; a++)
 /* Plain loads: the gather instructions are several times slower on many processors. */
 #define NLK_ELEMENT(lane, from, at) (from)[(at)[lane]]
 #define GATHER(from, at) EACH(NLK_ELEMENT, from, at)
