@@ -138,3 +138,13 @@ def test_everything_public_has_a_docstring(module):
     for owner in filter(inspect.isclass, list(public.values())):
         public |= {f"{owner.__name__}.{n}": v for n, v in vars(owner).items() if n[0] != "_"}
     assert [name for name, thing in public.items() if thing is not None and not thing.__doc__] == []
+
+
+def test_the_architecture_page_lists_the_folders(root):
+    page = (root / "docs" / "architecture.md").read_text()
+    tables = re.findall(r"^\| in `(.+)` \|.*\n((?:\|.*\n)+)", page, re.M)
+    assert len(tables) == 3
+    for folder, rows in tables:
+        listed = re.findall(r"`(\w+)/`", "".join(row.split("|")[1] for row in rows.splitlines()))
+        there = [path.name for path in (root / folder).iterdir() if path.is_dir()]
+        assert set(listed) == set(there) - {"__pycache__"}

@@ -22,4 +22,5 @@ printf '%s\n' "$build/site" "$(python -c "$purelib")" \
 export LD_PRELOAD="$(${CC:-cc} -print-file-name=libasan.so) $(${CC:-cc} -print-file-name=libstdc++.so)"
 export ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc
 "$build/env/bin/python" -c "import nlk.kernels; assert nlk.__file__.startswith('$build')"
-"$build/env/bin/python" -m pytest -q --capture=sys tests/kernels tests/transport tests/flow
+"$build/env/bin/python" -m pytest -q --capture=sys tests/kernels tests/transport tests/flow \
+    tests/models tests/fitting/test_descent.py
