@@ -51,6 +51,7 @@ pictures: setup
 	cd $(WORK) && $(BIN)/python $(CURDIR)/examples/make_samples.py river
 	$(BIN)/nlk fit $(WORK)/river.csv --calibration 0.5 --model mobile-immobile --reaches -o $(WORK)/river
 	$(DRAW) $(WORK)/river 450 4500 "salt (mg/L)" docs/river.png
+	$(BIN)/python examples/draw_aquifer.py docs/aquifer-3d.png
 
 # import-linter reads src, which it finds only if the editable install stands aside.
 lint: BUILDS = $$($(BIN)/python -c 'import sys; print("$(CURDIR)/build/cp%d%d" % sys.version_info[:2])')

@@ -22,7 +22,7 @@ class Medium:
     direction. `np.asarray(medium)` is the whole array.
     """
 
-    shape: tuple[Any, ...]
+    shape: tuple[int, ...]
     columns: Callable[[int, int], Any]
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
