@@ -105,8 +105,8 @@ def test_a_lognormal_field_is_the_same_to_the_bit_however_it_is_cut(cells):
     [
         ({"cells": (4, 4, 4, 4)}, "two whole numbers"),
         ({"size": (4, 4)}, "each of the 3 axes"),
-        ({"widths": [[1, 1, 1, 1]]}, "each of the 3 axes"),
-        ({"widths": [None, None, [2, 2]]}, "along z must be 4 positive"),
+        ({"widths": [[1, 1, 1, 1]]}, "3 entries"),
+        ({"widths": [None, None, [2, 2]]}, "along z must be 4 numbers"),
         ({"widths": [None, [1, 1, 1, 2], None]}, "along y sum to 5"),
     ],
 )

@@ -10,6 +10,7 @@ import numpy as np
 
 from nlk._checks import Array, as_floats, finite_array, positive
 from nlk.errors import InputError
+from nlk.media._medium import check_widths
 
 _BLOCK = 2**16  # cells handled at a time, so that no rank makes a temporary of the field's size
 
@@ -103,43 +104,6 @@ def check_size(size: Any) -> tuple[float, ...]:
     if lengths.shape not in ((2,), (3,)):
         raise InputError(f"size must be two lengths (lx, ly) or three (lx, ly, lz), not {size!r}")
     return tuple(positive(f"size[{axis}]", length) for axis, length in enumerate(lengths))
-
-
-def check_widths(
-    widths: Any, shape: tuple[int, ...], size: tuple[float, ...]
-) -> tuple[Array | None, ...] | None:
-    """Return None if all axes are even, and else None or the cells' widths for each."""
-    if widths is None:
-        return None
-    if not isinstance(widths, Sequence | np.ndarray) or len(widths) != len(shape):
-        raise InputError(
-            f"widths must have {len(shape)} entries: for each axis None, or its cells' widths"
-        )
-    checked: list[Array | None] = []
-    for name, given, count, length in zip("xyz", widths, shape, size, strict=False):
-        if given is None:
-            checked.append(None)
-            continue
-        values = finite_array(f"the widths along {name}", given)
-        if values.shape != (count,):
-            raise InputError(
-                f"the widths along {name} must be {count} numbers, one for each cell, but have "
-                f"shape {values.shape}"
-            )
-        if values.min() <= 1e-14 * length:
-            raise InputError(
-                f"the widths along {name} must be positive, and above round-off, but that of "
-                f"cell {values.argmin()} is {values.min():g}"
-            )
-        total = values.sum()
-        if abs(total - length) > 1e-6 * length:
-            raise InputError(
-                f"the widths along {name} sum to {total:.8g}, but the size is {length:.8g}"
-            )
-        if abs(total - length) > 1e-14 * length:  # such as widths in single precision
-            values = values * (length / total)
-        checked.append(None if np.ptp(values) <= 1e-12 * values.max() else values)
-    return None if all(values is None for values in checked) else tuple(checked)
 
 
 def check_active(active: Any, shape: tuple[int, ...]) -> Array | None:

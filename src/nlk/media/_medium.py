@@ -58,20 +58,53 @@ def check_counts(name: str, value: Any) -> tuple[int, ...]:
     return tuple(whole(name, count) for count in value)
 
 
+def check_widths(
+    widths: Any, shape: tuple[int, ...], size: Any = None
+) -> tuple[Array | None, ...] | None:
+    """Return None if all axes are even, and else None or the cells' widths for each.
+
+    Without a `size`, the widths may have any sum.
+    """
+    if widths is None:
+        return None
+    if not isinstance(widths, Sequence | np.ndarray) or len(widths) != len(shape):
+        raise InputError(
+            f"widths must have {len(shape)} entries: for each axis None, or its cells' widths"
+        )
+    checked: list[Array | None] = []
+    for axis, (name, given, count) in enumerate(zip("xyz", widths, shape, strict=False)):
+        if given is None:
+            checked.append(None)
+            continue
+        values = finite_array(f"the widths along {name}", given)
+        if values.shape != (count,):
+            raise InputError(
+                f"the widths along {name} must be {count} numbers, one for each cell, but have "
+                f"shape {values.shape}"
+            )
+        total = values.sum()
+        length = abs(total) if size is None else size[axis]
+        if values.min() <= 1e-14 * length:
+            raise InputError(
+                f"the widths along {name} must be positive, and above round-off, but that of "
+                f"cell {values.argmin()} is {values.min():g}"
+            )
+        if abs(total - length) > 1e-6 * length:
+            raise InputError(
+                f"the widths along {name} sum to {total:.8g}, but the size is {length:.8g}"
+            )
+        if abs(total - length) > 1e-14 * length:  # such as widths in single precision
+            values = values * (length / total)
+        checked.append(None if np.ptp(values) <= 1e-12 * values.max() else values)
+    return None if all(values is None for values in checked) else tuple(checked)
+
+
 def centres(shape: tuple[int, ...], widths: Any, size: Any = None) -> list[Array]:
     """For each axis the cells' centres, measured in mean widths: 0.5, 1.5, ... if they are even."""
-    if widths is None:
-        widths = [None] * len(shape)
-    if not hasattr(widths, "__len__") or len(widths) != len(shape):
-        raise InputError(f"widths must hold a list, or None, for each of the {len(shape)} axes")
     _memory.require(40 * sum(shape), f"a grid of {math.prod(shape):,} cells", "use a coarser one")
+    uneven = check_widths(widths, shape, size) or (None,) * len(shape)
     places = []
-    for axis, (count, given) in enumerate(zip(shape, widths, strict=True)):
-        name = f"the widths along {'xyz'[axis]}"
-        sides = np.ones(count) if given is None else finite_array(name, given)
-        if sides.shape != (count,) or sides.min() <= 0:
-            raise InputError(f"{name} must be {count} positive numbers, one for each cell")
-        if given is not None and size is not None and abs(sides.sum() / size[axis] - 1) > 1e-6:
-            raise InputError(f"{name} sum to {sides.sum():.9g}, but the size is {size[axis]:.9g}")
+    for count, given in zip(shape, uneven, strict=True):
+        sides = np.ones(count) if given is None else given
         places.append((sides.cumsum() - sides / 2) * (count / sides.sum()))
     return places
