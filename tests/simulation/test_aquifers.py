@@ -208,6 +208,7 @@ WELL = {"x": 5, "y": 5, "rate": -1}
         ({"medium": {"cells": [10**11, 2, 2]}}, "GB"),
         ({"medium": {"active": ""}}, "names no file"),
         ({"wells": [{**WELL, "z": 2}]}, "Choose from: x, y, rate, screen"),
+        ({"transport": {"dispersivity": [1e9, 1]}}, "dispersivity"),
         ({"transport": {"retardation": 0}}, "retardation"),
         ({"transport": {"weak_sinks": "stpo"}}, "did you mean 'stop'"),
         ({"output": {"times": [1, float("inf")]}}, "finite"),

@@ -94,7 +94,8 @@ def load_case(case: Any) -> Case:
     positive("retardation", transport["retardation"])
     spacing = [widths.mean() for widths in aquifer.grid.widths]
     step = check_time_step(transport["diffusion"], transport["time_step"], spacing, times[-1])
-    if any(check_dispersivity(transport["dispersivity"])) and transport["time_step"]:
+    dispersivity = check_dispersivity(transport["dispersivity"], aquifer.extent)
+    if any(dispersivity) and transport["time_step"]:
         check_step_count(step, times[-1])
     return Case(settings, aquifer, float(cell), times, _injection(settings, aquifer, cell))
 
