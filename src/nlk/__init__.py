@@ -15,7 +15,7 @@ DEFAULT_MODELS
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # A name is imported when it is first used, because NumPy and SciPy take a second to load.
 # Editors and type checkers read the imports, and Python reads _HOMES.
