@@ -79,7 +79,7 @@ def report(what: str, ratios: np.ndarray) -> None:
 
 
 def main(path: str) -> None:
-    from nlk.report.page import panels
+    from nlk.report.figures import panels
 
     figure, axes = panels(2, 3, 2.6, sharex="col")
     for column, (work, sizes) in enumerate(SIZES.items()):
