@@ -2,6 +2,7 @@
 
 `read_curves` reads a tracer test, `fit` and `compare` fit models to it, and the `FitResult`
 predicts. `simulate` makes curves from a conductivity field, by way of `solve_darcy` and `release`.
+`read_modflow` and `track_modflow` follow particles through the flow of a MODFLOW model.
 Every function raises `InputError` for input that it cannot use.
 
 Attributes

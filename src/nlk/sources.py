@@ -47,14 +47,19 @@ class Source:
         """The name of the parameter that scales the response."""
         return {"impulse": "mass", "inlet": "recovery"}.get(self.kind, "height")
 
+    def check_convergent(self) -> None:
+        """Raise unless it can be the source in a flow towards a pumped well."""
+        if self.kind in ("inlet", "flush"):
+            raise InputError("in convergent flow the source must be an impulse, a pulse or a step")
+
 
 @dataclass(frozen=True, eq=False)
 class Inlet:
     """A measured curve as a source.
 
-    Between samples it is linear, or if `smooth` a cubic that does not ring. Straight
-    lines between sparse samples would widen the curve, and so take away from the fitted D.
-    After the last sample it is level, or back at its baseline if the tracer has `passed`.
+    Between samples it is linear, or if `smooth` a cubic that does not ring. Straight lines between
+    sparse samples would widen the curve, and so take away from the fitted D. After the last sample
+    it is level, or back at its baseline if the tracer has `passed`.
     """
 
     t: Array

@@ -13,7 +13,6 @@ from nlk._progress import progress_bar
 from nlk.errors import InputError, NlkError
 from nlk.fitting._options import GRID_OPTIONS, Options, naming_misspelt_keywords
 from nlk.fitting.data.samples import Data, equalised, prepare
-from nlk.fitting.objective.measure import Measure
 from nlk.fitting.objective.predictors import Physical
 from nlk.fitting.optimiser import outliers
 from nlk.fitting.optimiser.model_ladder import Learner
@@ -166,10 +165,8 @@ def _prepare_splits(
     tasks = [_Split(each, options) for each in sets]
     unasked = _may_need_reaches(data, names, options)
     if unasked:
-        chained, whole = (
-            replace(options, reaches=True),
-            data if options.equal_stations else equalised(data),
-        )
+        chained = replace(options, reaches=True)
+        whole = data if options.equal_stations else equalised(data)
         tasks += [_Split(replace(whole, train=each.train), chained) for each in sets]
     done = dict(run_tasks(partial(_prepared, names, not asked), tasks, comm))
     splits = [done[k] for k in range(len(tasks))]
@@ -276,8 +273,8 @@ def _run(
             continue
         assert isinstance(result, FitResult)
         hidden = data.training.select(np.concatenate([np.flatnonzero(f) for f in validation.folds]))
-        measure = result._log_measure if result.options["loss"] == "log" else Measure()
-        squares = measure.errors(np.concatenate([np.asarray(p) for p in predictions]), hidden) ** 2
+        predicted = np.concatenate([np.asarray(p) for p in predictions])
+        squares = result._measure.errors(predicted, hidden) ** 2
         fits[key], errors[key] = result, float(np.sqrt(np.average(squares, weights=hidden.weight)))
     return fits, errors, failures
 

@@ -16,7 +16,7 @@ from nlk.sources import Source
 LOSSES = ("linear", "log", "robust")
 FLOWS = ("uniform", "convergent")
 GRID_OPTIONS = ("spacing", "horizon", "time_step", "reference_time", "drift_penalty", "length")
-_LONGEST_HORIZON = 64
+LONGEST_HORIZON = 64
 _IN_C = ("background", "drift", "height", "mass")
 
 P = ParamSpec("P")
@@ -83,8 +83,8 @@ class Options:
             raise InputError("well_radius and thickness apply only if the flow is convergent")
         if options.reaches and (options.bin or options.per_time):
             raise InputError("reaches are fitted to curves, so bin and per_time do not apply")
-        if (options.horizon or 0) > _LONGEST_HORIZON:
-            raise InputError(f"horizon must be at most {_LONGEST_HORIZON}, not {options.horizon}")
+        if (options.horizon or 0) > LONGEST_HORIZON:
+            raise InputError(f"horizon must be at most {LONGEST_HORIZON}, not {options.horizon}")
         for name in (*options.bounds, *options.per_station, *options.per_time):
             if name in fix and name not in options.free:
                 raise InputError(f"{name} cannot be both fixed and fitted")
@@ -103,6 +103,12 @@ class Options:
             bounds={name: self.bounds[name] for name in kept(self.bounds)},
             free=tuple(kept(self.free)),
         )
+
+    def check_grid(self, model: str, settings: Sequence[str]) -> None:
+        """Refuse a given setting that is not among the model's."""
+        for name in self.grid:
+            if name not in settings:
+                raise InputError(f"the {model} model has no setting {name!r}")
 
     def _calibrated(self) -> Self:
         if (slope := self.calibration) is None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from nlk._checks import Array, finite, one_of
 from nlk.errors import InputError
-from nlk.fitting._options import GRID_OPTIONS, Options
+from nlk.fitting._options import GRID_OPTIONS, LONGEST_HORIZON, Options
 from nlk.fitting.data.samples import experiment_for
 from nlk.fitting.objective.coordinates import Coordinates
 from nlk.fitting.objective.parameters import check_common, within_limits
@@ -124,9 +124,7 @@ def _scales(distance: Array, age: Array, values: Values, options: Options) -> Sc
 def _model(name: str, scales: Scales, values: Values, options: Options) -> Model:
     """With the settings that the names of the weights imply, and those that were given."""
     family, settings = PHYSICAL[name], options.grid
-    for setting in settings:
-        if setting not in family.options:
-            raise InputError(f"the {name} model has no setting {setting!r}")
+    options.check_grid(name, family.options)
     needed = {"reference_time"} if values.get("p") or "gamma" in values else set()
     needed |= {"spacing"} if name.endswith("nonlocal") else set()
     needed |= {"horizon"} if name.endswith("growing") else set()
@@ -135,7 +133,8 @@ def _model(name: str, scales: Scales, values: Values, options: Options) -> Model
             f"the {name} model's parameters mean nothing without {' and '.join(missing)}"
         )
     if "horizon" in family.options:
-        settings.setdefault("horizon", min(max(map(abs, _numbered("phi", values)), default=1), 64))
+        farthest = max(map(abs, _numbered("phi", values)), default=1)
+        settings.setdefault("horizon", min(farthest, LONGEST_HORIZON))
     if name == "markov":
         return Markov(scales.far, knots=min(max([2, *_numbered("q", values)]) + 1, 128))
     zones = np.clip([0, *_numbered("b", values)], -20, 20)

@@ -141,10 +141,8 @@ class Growing(TangentModel):
     def _lattice_rates(self, values: Values) -> tuple[Array, Callable[[Sequence[str]], Array]]:
         """Expected jumps in unit operational time, by -J to J lattice points; their derivatives."""
         gamma, power = values["gamma"], values["p"] + 2 * values["gamma"] + 1
-        phi, lattice = (
-            _jumps.weights_of(values, self.horizon),
-            _lattice(self.horizon, self.subcells),
-        )
+        phi = _jumps.weights_of(values, self.horizon)
+        lattice = _lattice(self.horizon, self.subcells)
         # Of the variance from jumps that are now J long, a share (z / J)^(power / gamma) comes
         # from those shorter than z. This is the integral of that share, over J e.
         e = max(gamma / (power + gamma), 1e-12)

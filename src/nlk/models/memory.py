@@ -76,10 +76,8 @@ class Memory(ClockedModel):
         by_share, by_lag = {}, {}
         if names:
             slopes = mobile * (np.identity(len(shares)) - shares)
-            by_share, by_lag = (
-                dict(zip(self.capacities, slopes, strict=True)),
-                {"rate": -lags / rate},
-            )
+            by_share = dict(zip(self.capacities, slopes, strict=True))
+            by_lag = {"rate": -lags / rate}
         return zone_clock(mobile, shares, lags, values["decay"], names, by_share, by_lag)
 
 

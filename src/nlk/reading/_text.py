@@ -37,9 +37,8 @@ def decode(data: bytes) -> tuple[str, str]:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:4000]
     for start, name in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if not encoding and head[start::2].count(0) > len(head) / 3 > 10 * head[
-            1 - start :: 2
-        ].count(0):
+        high, low = head[start::2].count(0), head[1 - start :: 2].count(0)  # bytes that are zero
+        if not encoding and high > len(head) / 3 > 10 * low:
             encoding = name
     try:
         text = data.decode(encoding or "utf-8")
@@ -47,10 +46,8 @@ def decode(data: bytes) -> tuple[str, str]:
         if encoding:
             raise InputError(f"it is marked as {encoding}, but is cut short or damaged") from None
         # Digits are the same in every code page, so a wrong guess can only garble a label.
-        text, encoding = (
-            data.decode("cp1252", "replace"),
-            "a legacy code page, read as Windows-1252",
-        )
+        text = data.decode("cp1252", "replace")
+        encoding = "a legacy code page, read as Windows-1252"
     text = text.rstrip("\0")
     if "\0" in text:
         # Some exports pad their text with NUL. Between digits it marks a lost stretch.

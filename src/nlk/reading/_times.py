@@ -86,9 +86,8 @@ class TimeReader:
             raise InputError(
                 f"{first} and {last} state time in different ways; give one (--t-column)"
             )
-        if (
-            wrong := (end.values < start.values) | (np.isnan(end.values) < np.isnan(start.values))
-        ).any():
+        wrong = (end.values < start.values) | (np.isnan(end.values) < np.isnan(start.values))
+        if wrong.any():
             self._refuse(int(wrong.argmax()), last, f"does not end an interval begun in {first}")
         self.notes.append("each sample lies at the middle of its interval")
         lone = np.flatnonzero(np.isnan(end.values) > np.isnan(start.values)).tolist()

@@ -49,7 +49,7 @@ class Heading:
     @property
     def name(self) -> str:
         """The title without its unit, accents or capitals."""
-        return key(split_unit(self.text[:200])[0]).strip("#%.:* ")
+        return _bare(self.text)
 
     def fit(self, role: str) -> int:
         """2 if the title is a usual name for x, t or c, 1 if it contains one, else 0."""
@@ -100,7 +100,7 @@ def split_unit(text: str) -> tuple[str, str]:
 @lru_cache(maxsize=4096)
 def fit(text: str, role: str) -> int:
     """See `Heading.fit`."""
-    name = key(split_unit(text[:200])[0]).strip("#%.:* ")
+    name = _bare(text)
     if name in _WORDS[role] or name.replace(" ", "") in _WORDS[role]:
         return 2
     words = set(re.split(r"[^a-z]+", re.sub(r"\b2[05] ?(°|deg)? ?c\b", "", name)))
@@ -110,3 +110,7 @@ def fit(text: str, role: str) -> int:
         {"fraction"} if role == "t" and "day" in words else set()
     )
     return int(bool(words & known))
+
+
+def _bare(text: str) -> str:
+    return key(split_unit(text[:200])[0]).strip("#%.:* ")

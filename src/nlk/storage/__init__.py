@@ -15,7 +15,7 @@ from nlk.storage._formats import (
     write_long_csv,
     write_text,
 )
-from nlk.storage._hdf5 import decoding, is_hdf5, lazy_dataset, load, open_hdf5
+from nlk.storage._hdf5 import decoding, is_hdf5, lazy_dataset, load
 from nlk.storage._save import check_save, save
 from nlk.storage._seals import COMPARED
 from nlk.storage._vtk import write_vtp, write_vtr
@@ -39,7 +39,6 @@ __all__ = [
     "is_stream",
     "lazy_dataset",
     "load",
-    "open_hdf5",
     "prepare_folder",
     "save",
     "summary_text",

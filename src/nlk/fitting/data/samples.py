@@ -25,8 +25,8 @@ class Data:
     """`curves` are sorted by x and t, and lie downstream of any inlet.
 
     `train`, `snapshot` and `rejected` (by the robust loss) are masks on them. `experiment` has the
-    classical model, for others to be put in its place. The weights
-    are `equalised` if they make the traces count alike.
+    classical model, for others to be put in its place. The weights are `equalised` if they make
+    the traces count alike.
     """
 
     curves: Curves
@@ -161,8 +161,8 @@ def experiment_for(
         )
     if options.bin and (concentration == "flux" or inlet):
         raise InputError("bin averages resident concentrations, and does not apply with an inlet")
-    if well and source.kind in ("inlet", "flush"):
-        raise InputError("in convergent flow the source must be an impulse, a pulse or a step")
+    if well:
+        source.check_convergent()
     if inlet and "release" in (*options.fix, *options.freed):
         raise InputError("the curve at the inlet sets the timing, so there is no release to fit")
     return Experiment(

@@ -38,10 +38,8 @@ class Coordinates:
     def linear_terms(self, penalties: list[Penalty]) -> tuple[Array, Array]:
         """The matrix and the vector that give the penalties' residuals as A u - b."""
         matrix, target = np.zeros((len(penalties), len(self.free))), np.zeros(len(penalties))
-        origin, kinds = (
-            self.decode(np.zeros(len(self.free))),
-            {p.name: p.kind for p in self.parameters},
-        )
+        origin = self.decode(np.zeros(len(self.free)))
+        kinds = {p.name: p.kind for p in self.parameters}
         columns = {name: k for k, name in enumerate(self.names)}
         for row, penalty in enumerate(penalties):
             target[row] = penalty.target

@@ -106,10 +106,14 @@ class Experiment:
         here, first = (r / (r * r - self.well_radius**2) for r in (x, self.stations[0]))
         return {"v": here / first, "D": here / first, "omega": first / here}
 
+    def released_at(self, values: Values, x: float) -> Values:
+        """The values, with the factors of `convergence` applied."""
+        factors = self.convergence(x)
+        return values | {name: values[name] * factors[name] for name in factors.keys() & values}
+
     def seen_at(self, values: Values, x: float) -> Values:
         """What the model is given for the place x."""
-        seen, factors = self.effective(self.at(values, x)), self.convergence(x)
-        return seen | {name: seen[name] * factors[name] for name in factors.keys() & seen}
+        return self.released_at(self.effective(self.at(values, x)), x)
 
     def shares(self, name: str, x: Any, t: Any) -> dict[str, Any]:
         """The weight at x and t of each value that a parameter has."""

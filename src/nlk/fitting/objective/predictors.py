@@ -59,8 +59,8 @@ class Physical:
         old, overrides, values = self.experiment, {}, self.values
         if isinstance(old.model, Reaches) and source != old.source and (inlet or old.inlet):
             raise InputError(f"this chain of reaches starts at its source, {old.source}")
-        if old.well_radius is not None and source.kind in ("inlet", "flush"):
-            raise InputError("in convergent flow the source must be an impulse, a pulse or a step")
+        if old.well_radius is not None:
+            source.check_convergent()
         reference = old.reference
         if reference and source != old.source and inlet:
             reference = f"background@{label(source.argument)}"

@@ -63,10 +63,8 @@ class Learner:
         self.experiment = experiment = parameters.spread_parameters(
             data, options, self.baselines.separate
         )
-        if (
-            max(map(len, [*experiment.local.values(), *experiment.timed.values(), ()]))
-            > _MOST_SPREAD
-        ):
+        spread = *experiment.local.values(), *experiment.timed.values()
+        if any(len(names) > _MOST_SPREAD for names in spread):
             raise InputError(
                 f"at most {_MOST_SPREAD} stations or times can have parameters of their own"
             )
@@ -97,9 +95,7 @@ class Learner:
 
     def learn(self, name: str, options: Options, places: Curves | None = None) -> Learned:
         """Fit a model. Refinement is checked at the x and t of `places`, whose c is not read."""
-        for option in options.grid:
-            if option not in PHYSICAL[name].options:
-                raise InputError(f"the {name} model has no setting {option!r}")
+        options.check_grid(name, PHYSICAL[name].options)
         same_loss = name != "classical" or options.loss != "log"
         if name in self.fitted and same_loss and not self._concern(name, options):
             result = self.fitted[name]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlk.fitting.objective.measure import Gauge, Measure
+from nlk.fitting.objective.measure import Gauge
 from nlk.fitting.result.fit_result import FitResult
 from nlk.models import NAMES, NEURAL, PHYSICAL
 from nlk.models._moving_frame import MovingFrameModel
@@ -100,8 +100,7 @@ def _ages(model: str) -> bool:
 
 
 def _gauge(result: FitResult) -> Gauge:
-    measure = result._log_measure if result.options["loss"] == "log" else Measure()
-    return Gauge(measure, result.curves)
+    return Gauge(result._measure, result.curves)
 
 
 def _misfit(result: FitResult) -> float:

@@ -71,11 +71,8 @@ def kernel_figure(result: "FitResult") -> Any:
 
 def speeds_figure(result: "FitResult") -> Any:
     """The markov model's distribution of speeds, on linear and on log axes."""
-    predictor, band, training = (
-        result._predictor,
-        result.speeds(),
-        result.curves.select(result.train),
-    )
+    predictor, band = result._predictor, result.speeds()
+    training = result.curves.select(result.train)
     assert isinstance(predictor, Physical)
     query = predictor.experiment.query(training.x, training.t, predictor.values.get("release"))
     reached = (query.distance > 0) & (query.age > 0)

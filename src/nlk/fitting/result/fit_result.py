@@ -132,8 +132,7 @@ class FitResult:
         training data shows it. The noise is left out under another kind of source or amplitude,
         where its size is unknown.
         """
-        if positive("level", level) >= 1:
-            raise InputError(f"level must be below 1, not {level:g}")
+        _check_level(level)
         x, t, shape = broadcast(x, t)
         predictor, *rivals = (
             self._under(each, source, release, amplitude)
@@ -150,8 +149,7 @@ class FitResult:
         The result has the arrays `speed`, `lower`, `density` and `upper`. The density is the share
         of the flux for each unit of ln speed, like that of `Run.speeds`.
         """
-        if positive("level", level) >= 1:
-            raise InputError(f"level must be below 1, not {level:g}")
+        _check_level(level)
         return speed_band(self._predictor, level)
 
     def members(self, x: ArrayLike, t: ArrayLike) -> Array:
@@ -202,6 +200,11 @@ class FitResult:
 
     def __repr__(self) -> str:
         return text.describe_fit(self)
+
+    @property
+    def _measure(self) -> Measure:
+        """The scale on which the fit's loss counted errors."""
+        return self._log_measure if self.options["loss"] == "log" else Measure()
 
     @cached_property
     def _traces(self) -> list[Trace]:
@@ -304,3 +307,8 @@ def broadcast(x: ArrayLike, t: ArrayLike) -> tuple[Array, Array, tuple[int, ...]
             f"x has shape {places.shape} and t {times.shape}; for every pair, pass x[:, None] and t"
         ) from None
     return places.ravel(), times.ravel(), places.shape
+
+
+def _check_level(level: float) -> None:
+    if positive("level", level) >= 1:
+        raise InputError(f"level must be below 1, not {level:g}")

@@ -130,8 +130,7 @@ def _propagated(predictor: Physical, x: float, function: Callable[[Values], floa
 
     def at(u: Array) -> float:
         values = predictor.transport_at(x, predictor.coordinates.decode(u))[1]
-        factors = predictor.experiment.convergence(x)
-        return function(values | {k: values[k] * factors[k] for k in factors.keys() & values})
+        return function(predictor.experiment.released_at(values, x))
 
     u, value = predictor.u, at(predictor.u)
     steps = np.where(u + 1e-6 > predictor.coordinates.upper, -1e-6, 1e-6)
