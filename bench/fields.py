@@ -26,10 +26,11 @@ def rough():
 
 
 @cache
-def deep():
+def deep(length=64):
     """Four million cells in 3-D, ln K of variance 2, and four cells to a correlation length."""
-    medium = nlk.media.lognormal((256, 128, 128), (64, 32, 32), variance=2, length_scale=1)
-    return nlk.solve_darcy(medium, (64, 32, 32), 64, tolerance=1e-8), nlk.Injection(x=(1, 2)), 20.0
+    size = (length, 32, 32)
+    medium = nlk.media.lognormal([4 * side for side in size], size, variance=2, length_scale=1)
+    return nlk.solve_darcy(medium, size, length, tolerance=1e-8), nlk.Injection(x=(1, 2)), 20.0
 
 
 @cache
