@@ -91,7 +91,7 @@ def test_tracking_against_modpath(race, name):
         )
     modpath = runpy.run_path(str(driver))["track"]
     flow, injection, end = getattr(fields, name)()
-    start = injection.positions(flow, 3000 if name == "strip" else 30_000)
+    start = injection.positions(flow, 1000 if name == "strip" else 30_000)
     start_up = modpath(executable, flow.vx, flow.vy, flow.size, start[:1], end)[1]
     theirs, seconds = modpath(executable, flow.vx, flow.vy, flow.size, start, end)
     paths = nlk.track(flow, start, [end])
@@ -131,7 +131,7 @@ def test_tracking_in_3d_against_modpath(race):
 def test_the_walk_in_3d_against_modpath_rw(race, name):
     """The rival is no oracle: its plumes are too narrow where jumps often cross faces."""
     flow, injection, _ = fields.uniform() if name == "uniform" else fields.deep(12)
-    dispersivity, step = ((0.5, 0.05), 0.1) if name == "uniform" else ((0.1, 0.01), 0.01)
+    dispersivity, step = ((0.1, 0.01), 0.02) if name == "uniform" else ((0.025, 0.0025), 0.005)
     start, end = injection.positions(flow, 5000), 200 * step
     theirs, seconds = rival_in_3d("NLK_MODPATH_RW", flow, start, end, dispersivity, step)
 

@@ -139,6 +139,13 @@ def test_a_particle_that_never_ends_is_named(diffusion, message):
         nlk.track(flow, [[0.7, 0.7]], [np.inf], diffusion=diffusion)
 
 
+@pytest.mark.slow
+def test_a_long_walk_that_gets_on_is_not_given_up(flows):
+    flow = flows.uniform((1, 0), (30, 1))
+    paths = nlk.track(flow, [[0, 0.5]], [np.inf], diffusion=1e-4, time_step=1e-5)
+    assert paths.exit_time[0] == pytest.approx(30, abs=0.4)
+
+
 @pytest.mark.parametrize("dispersivity", [None, (0.3, 0.1)])
 def test_pathlines_join_the_start_to_the_end(flows, dispersivity):
     flow, options = flows.uneven((8, 4, 3), drift=1.5, strength=0.3), {"dispersivity": dispersivity}

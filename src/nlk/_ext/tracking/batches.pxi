@@ -190,17 +190,26 @@ cdef void relieve(Run* run, const Fleet* f, Batch* b, int k) noexcept nogil:
 cdef void check_progress(Run* run, const Fleet* f, Batch* b) noexcept nogil:
     """Give up at a particle that has gone very far without getting to an output time.
 
-    A walk may go on if at its pace it will be over in a few billion passes.
+    A walk may go on if at its pace it will be over in a few billion passes or, if it has no last
+    time, while it gets ever farther from its start.
     """
     cdef Tracer* p
-    cdef double t, left
+    cdef double t, left, way
+    cdef bint hopeful
     cdef int k
     for k in range(b.count):
         p, t = &b.riders[k], b.lanes.t[k]
         if b.passes - p.last_progress < run.patience:
             continue
         left = min(run.end, f.job.until) - t
-        if not (f.medium.walk and left * run.patience < 4e9 * (t - p.t_at_progress)):
+        way = (
+            fabs(b.lanes.origin[k] + b.lanes.index[0][k] - p.home[0])
+            + fabs(b.lanes.index[1][k] - p.home[1]) + fabs(b.lanes.index[2][k] - p.home[2])
+        )
+        hopeful = left * run.patience < 4e9 * (t - p.t_at_progress)
+        if left == INFINITY:
+            hopeful, p.farthest = way > p.farthest, way
+        if not (f.medium.walk and hopeful):
             run.status = TRACK_CIRCLING
             if run.output.fate and run.end_cell:
                 run.output.fate[p.record.row] = GIVEN_UP

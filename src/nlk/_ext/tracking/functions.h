@@ -24,13 +24,18 @@ TARGET NLK_INLINE REAL OWN(logarithm)(REAL octaves, REAL s) {
     return octaves * 0.6931471805599453 + s * (2 + z * (low + z4 * high));
 }
 
-/* log(end / start) for positive numbers, good to 1e-8. */
+/* Likewise, good to 1e-8. */
+TARGET NLK_INLINE REAL OWN(rough_logarithm)(REAL octaves, REAL s) {
+    const REAL z = s * s;
+    return octaves * 0.6931471805599453 +
+           s * (2 + z * (2 / 3. + z * (2 / 5. + z * (2 / 7. + z * (2 / 9.)))));
+}
+
+/* log(end / start) for positive numbers. */
 TARGET NLK_INLINE REAL OWN(rough_log)(REAL start, REAL end) {
     REAL octaves;
     const REAL near = OWN(nearest_octave)(start, end, &octaves);
-    const REAL s = (end - near) / (end + near), z = s * s;
-    return octaves * 0.6931471805599453 +
-           s * (2 + z * (2 / 3. + z * (2 / 5. + z * (2 / 7. + z * (2 / 9.)))));
+    return OWN(rough_logarithm)(octaves, (end - near) / (end + near));
 }
 
 /* 1 / sqrt(x), good to 1e-6. It is finite at 0, so that x times it is the root there too. */
@@ -42,12 +47,12 @@ TARGET NLK_INLINE REAL OWN(rough_inverse_root)(REAL x) {
 
 TARGET NLK_INLINE REAL OWN(rough_root)(REAL x) { return x * OWN(rough_inverse_root)(x); }
 
-/* exp(x) - 1. Beyond 700 it grows no more. */
-TARGET NLK_INLINE REAL OWN(expm1)(REAL x) {
+/* exp(x) - 1. Beyond 700 it grows no more. Six terms are exact, and four good to 1e-9. */
+TARGET NLK_INLINE REAL OWN(expm1)(REAL x, const int terms) {
     x = MIN(MAX(x, SPLAT(-40.)), SPLAT(700.));
     const REAL rounded = x * 1.4426950408889634 + NLK_ROUNDER, twos = rounded - NLK_ROUNDER;
     const REAL r = x - twos * 0.6931471805599453, square = r * r;
     const REAL power = (REAL)(((BITS)rounded + 1023) << 52);
-    const REAL small = r * (OWN(series)(square, 1, 6) + r * OWN(series)(square, 2, 6));
+    const REAL small = r * (OWN(series)(square, 1, terms) + r * OWN(series)(square, 2, terms));
     return power * small + (power - 1);
 }

@@ -22,13 +22,16 @@ typedef struct {
     const double *flux[3];
     ptrdiff_t stride[3];     /* from a cell's lower face to its upper one */
     const double *widths[3]; /* pairs of a width and its inverse, or NULL if all are `width` */
-    double width[3];
+    double width[3], inverse[3];
     const double *porosity, *retardation, *thickness; /* each may be NULL */
     const uint8_t *marks;
     double capacity;  /* the product of porosity and retardation, as far as they are uniform */
     double direction; /* -1 backwards */
+    double scale;     /* direction over capacity */
     double diffusion; /* over the retardation, if that is uniform */
     double dispersivity[3], highest_porosity, thinnest;
+    /* A hop's deviation in unit time, and the length and its inverse after which mirrors repeat. */
+    double hop[3], period[3], frequency[3];
 } nlk_medium;
 
 /* All members are rows of NLK_BATCH numbers of 8 bytes. A lane of zeros stands still. */

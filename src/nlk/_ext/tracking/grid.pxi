@@ -1,6 +1,6 @@
 # The general tracker's grid: from points to cells and back.
 
-from libc.math cimport fabs, floor
+from libc.math cimport fabs, sqrt
 
 cdef extern from "lanes.h" nogil:
     enum:
@@ -10,14 +10,14 @@ cdef extern from "lanes.h" nogil:
     ctypedef struct nlk_medium:
         int dims, planes, adaptive
         nlk_walk walk
-        double[3] count, width, dispersivity
+        double[3] count, width, inverse, dispersivity, hop, period, frequency
         (const double*)[3] flux, widths
         Py_ssize_t[3] stride
         const double* porosity
         const double* retardation
         const double* thickness
         const uint8_t* marks
-        double columns, capacity, direction, diffusion, highest_porosity, thinnest
+        double columns, capacity, direction, scale, diffusion, highest_porosity, thinnest
 
 ctypedef struct Place:
     double[3] x  # within the cell, from 0 to 1
@@ -202,10 +202,15 @@ cdef void describe(
     m.marks, m.planes = g.marks, options.n_planes > 0
     m.capacity = retardation * (1.0 if g.porosity else g.uniform_porosity or 1.0)
     m.direction = -1 if options.backward else 1
+    m.scale = m.direction / m.capacity
     m.diffusion, m.adaptive = options.diffusion / retardation, options.time_step == 0
     m.highest_porosity, m.thinnest = more.highest_porosity, more.thinnest
     for axis in range(3):
         m.dispersivity[axis] = more.dispersivity[min(axis, m.dims - 1)]
+        m.inverse[axis] = 1 / m.width[axis] if m.width[axis] else 0.0
+        m.hop[axis] = sqrt(2 * m.diffusion) * m.inverse[axis]
+        m.period[axis] = 2 * (m.count[axis] if axis else m.columns)
+        m.frequency[axis] = 1 / m.period[axis]
     if m.dispersivity[0] + m.dispersivity[1] + m.dispersivity[2] > 0:
         m.walk = NLK_FLIGHTS
     elif m.diffusion > 0:

@@ -1,28 +1,29 @@
 /* A pass of the general tracker. Its stages are short loops, which keep several vectors in flight.
  *
  * Pollock's method makes no use of the cells' balance here, so it holds for any face velocities.
+ * Between the jumps of a walk it is taken to 1e-8 only.
  */
 
 /* The speeds on each cell's faces. */
 TARGET NLK_INLINE void OWN(load)(const nlk_medium *restrict m, const nlk_batch *restrict b,
-                                 nlk_pass *restrict w, int count, const int dims) {
-    const int varied = m->porosity || m->retardation || m->thickness;
-    const double scale = m->direction / m->capacity;
-    const double even[3] = {1 / m->width[0], 1 / m->width[1], 1 / m->width[2]};
+                                 nlk_pass *restrict w, int count, const int dims,
+                                 const nlk_walk walk) {
+    const int alike = walk == NLK_HOPS;
+    const int varied = !alike && (m->porosity || m->retardation || m->thickness);
     EACH_VECTOR {
-        REAL width[3], inverse[3], capacity = SPLAT(m->capacity), factor = SPLAT(scale);
+        REAL width[3], inverse[3], capacity = SPLAT(m->capacity), factor = SPLAT(m->scale);
         EACH_AXIS {
-            width[a] = SPLAT(m->width[a]), inverse[a] = SPLAT(even[a]);
-            if (m->widths[a]) {
+            width[a] = SPLAT(m->width[a]), inverse[a] = SPLAT(m->inverse[a]);
+            if (!alike && m->widths[a]) {
                 uint64_t pair[WIDTH];
                 *(BITS *)pair = OWN(whole)(AT(b->index[a])) << 1;
                 OWN(gather_pairs)(m->widths[a], pair, &width[a], &inverse[a]);
             }
         }
-        if (m->porosity) capacity *= GATHER(m->porosity, b->at[0] + k);
-        if (m->retardation) capacity *= GATHER(m->retardation, b->at[0] + k);
+        if (varied && m->porosity) capacity *= GATHER(m->porosity, b->at[0] + k);
+        if (varied && m->retardation) capacity *= GATHER(m->retardation, b->at[0] + k);
         REAL volume = capacity * width[0] * width[1];
-        const int layered = dims == 3 && m->thickness;
+        const int layered = varied && dims == 3 && m->thickness;
         if (layered) width[2] = GATHER(m->thickness, b->at[0] + k);
         if (dims == 3) volume *= width[2];
         if (layered) capacity = volume;
@@ -39,7 +40,7 @@ TARGET NLK_INLINE void OWN(load)(const nlk_medium *restrict m, const nlk_batch *
             if (!layered) to_cells *= inverse[a];
             AT(w->low[a]) = low * to_cells, AT(w->high[a]) = high * to_cells;
         }
-        if (m->walk == NLK_FLIGHTS) {
+        if (walk == NLK_FLIGHTS) {
             if (layered) inverse[2] = 1 / width[2];
             EACH_AXIS AT(w->width[a]) = width[a], AT(w->inverse[a]) = inverse[a];
             AT(w->mass) = volume;
@@ -55,7 +56,7 @@ TARGET NLK_INLINE void OWN(fetch)(const double *values, const uint64_t *at) {
 /* The time to the face ahead along each axis, which is log(end / speed) / slope. */
 TARGET NLK_INLINE void OWN(time_to_faces)(const nlk_medium *restrict m, const nlk_batch *restrict b,
                                           const nlk_batch *other, nlk_pass *restrict w, int count,
-                                          const int dims) {
+                                          const int dims, const nlk_walk walk) {
     const REAL zero = {0};
     struct {
         double octaves[3][NLK_BATCH], s[3][NLK_BATCH], inverse[3][NLK_BATCH];
@@ -78,15 +79,16 @@ TARGET NLK_INLINE void OWN(time_to_faces)(const nlk_medium *restrict m, const nl
     }
     EACH_AXIS_IN_TURN EACH_VECTOR {
         const REAL inverse = AT(part.inverse[a]);
-        const REAL time = OWN(logarithm)(AT(part.octaves[a]), AT(part.s[a])) * inverse;
-        AT(w->exit[a]) = MAX(time, AT(w->exit[a]));
+        REAL logarithm = OWN(logarithm)(AT(part.octaves[a]), AT(part.s[a]));
+        if (walk) logarithm = OWN(rough_logarithm)(AT(part.octaves[a]), AT(part.s[a]));
+        AT(w->exit[a]) = MAX(logarithm * inverse, AT(w->exit[a]));
         AT(w->reach[a]) = AT(w->speed[a]) * inverse;
     }
 }
 
 /* How long each leg lasts: to a face, to a jump or to the deadline. Returns the last kind. */
-TARGET NLK_INLINE uint64_t OWN(end_legs)(const nlk_medium *restrict m, nlk_batch *restrict b,
-                                         nlk_pass *restrict w, int count, const int dims) {
+TARGET NLK_INLINE uint64_t OWN(end_legs)(nlk_batch *restrict b, nlk_pass *restrict w, int count,
+                                         const int dims, const nlk_walk walk) {
     const REAL zero = {0}, one = zero + 1;
     uint64_t due = 0, idle = 0;
     EACH_VECTOR {
@@ -99,8 +101,9 @@ TARGET NLK_INLINE uint64_t OWN(end_legs)(const nlk_medium *restrict m, nlk_batch
             gap = PICK(first, KEEP(ahead, one) - AT(b->x[a]), gap);
         }
         FLAGS going = EQUAL(zero, zero), jumping = LESS(zero, zero);
-        if (m->walk == NLK_FLIGHTS) going = EQUAL(AT(b->flight), zero);
-        if (m->walk) {
+        if (walk == NLK_FLIGHTS) going = EQUAL(AT(b->flight), zero);
+        if (walk == NLK_HOPS) AT(w->rate) = AT(b->pace);
+        if (walk) {
             const REAL wait = AT(b->clock) / AT(w->rate);
             jumping = LESS(wait, next);
             next = MIN(wait, next);
@@ -112,7 +115,7 @@ TARGET NLK_INLINE uint64_t OWN(end_legs)(const nlk_medium *restrict m, nlk_batch
         AT(w->column) = AT(b->origin) + AT(b->index[0]);
         AT(b->t) = PICK(going, PICK(early, t + next, deadline), t);
         AT(b->face) = PICK(going, KEEP(crossing, face), AT(b->face));
-        if (m->walk) {
+        if (walk) {
             jumping &= going & early;
             const REAL clock = MAX(AT(b->clock) - duration * AT(w->rate), SPLAT(1e-16));
             AT(b->clock) = PICK(jumping, one, clock);
@@ -127,11 +130,11 @@ TARGET NLK_INLINE uint64_t OWN(end_legs)(const nlk_medium *restrict m, nlk_batch
 
 TARGET NLK_INLINE void OWN(move)(const nlk_medium *restrict m, nlk_batch *restrict b,
                                  const nlk_batch *other, nlk_pass *restrict w, int count,
-                                 const int dims) {
+                                 const int dims, const nlk_walk walk) {
     EACH_AXIS_IN_TURN EACH_VECTOR {
-        const REAL way = AT(w->reach[a]) * OWN(expm1)(AT(w->slope[a]) * AT(w->duration));
-        AT(b->x[a]) = OWN(within_cell)(AT(b->x[a]) + way);
-        OWN(fetch)(m->flux[a] + m->stride[a], other->at[a] + k);
+        const REAL growth = OWN(expm1)(AT(w->slope[a]) * AT(w->duration), walk ? 4 : 6);
+        AT(b->x[a]) = OWN(within_cell)(AT(b->x[a]) + AT(w->reach[a]) * growth);
+        if (m->stride[a] > 1) OWN(fetch)(m->flux[a] + m->stride[a], other->at[a] + k);
     }
     if (m->planes) EACH_VECTOR AT(w->to) = AT(b->x[0]);
     const double *const fields[] = {m->porosity, m->retardation, m->thickness};
@@ -174,28 +177,39 @@ TARGET NLK_INLINE uint64_t OWN(cross)(const nlk_medium *restrict m, nlk_batch *r
 }
 
 TARGET NLK_INLINE uint64_t OWN(pass_in)(const nlk_medium *m, nlk_batch *b, const nlk_batch *other,
-                                        nlk_pass *w, int count, const int dims) {
-    OWN(load)(m, b, w, count, dims);
-    if (m->walk == NLK_HOPS) EACH_VECTOR AT(w->rate) = AT(b->pace);
-    if (m->walk == NLK_FLIGHTS) {
+                                        nlk_pass *w, int count, const int dims,
+                                        const nlk_walk walk) {
+    OWN(load)(m, b, w, count, dims, walk);
+    if (walk == NLK_FLIGHTS) {
         OWN(spread)(m, b, w, count, dims);
         OWN(refract)(b, w, count, dims);
         OWN(fly)(b, w, count, dims);
     }
-    OWN(time_to_faces)(m, b, other, w, count, dims);
-    uint64_t stopped = OWN(end_legs)(m, b, w, count, dims);
-    OWN(move)(m, b, other, w, count, dims);
-    if (m->walk) OWN(draw)(b, w, count, dims);
-    if (m->walk == NLK_HOPS) OWN(hop)(m, b, w, count, dims);
-    if (m->walk == NLK_FLIGHTS) OWN(take_off)(b, w, count, dims);
+    OWN(time_to_faces)(m, b, other, w, count, dims, walk);
+    uint64_t stopped = OWN(end_legs)(b, w, count, dims, walk);
+    OWN(move)(m, b, other, w, count, dims, walk);
+    if (walk) OWN(draw)(b, w, count, dims);
+    if (walk == NLK_HOPS) OWN(hop)(m, b, w, count, dims);
+    if (walk == NLK_FLIGHTS) OWN(take_off)(b, w, count, dims);
     stopped |= OWN(cross)(m, b, w, count, dims);
-    for (int k = 0; m->marks && k < count; k++)
-        stopped |= (uint64_t)(m->marks[b->at[0][k]] != 0) << k;
+    if (m->marks) EACH_VECTOR {
+        uint8_t any = 0;
+        UNROLL for (int lane = 0; lane < WIDTH; lane++) any |= m->marks[b->at[0][k + lane]];
+        for (int lane = k; any && lane < k + WIDTH; lane++)
+            stopped |= (uint64_t)(m->marks[b->at[0][lane]] != 0) << lane;
+    }
     return stopped;
+}
+
+TARGET NLK_INLINE uint64_t OWN(pass_with)(const nlk_medium *m, nlk_batch *b, const nlk_batch *other,
+                                          nlk_pass *w, int count, const nlk_walk walk) {
+    return m->dims == 3 ? OWN(pass_in)(m, b, other, w, count, 3, walk)
+                        : OWN(pass_in)(m, b, other, w, count, 2, walk);
 }
 
 TARGET static uint64_t OWN(pass)(const nlk_medium *m, nlk_batch *b, const nlk_batch *other,
                                  nlk_pass *w, int count) {
-    return m->dims == 3 ? OWN(pass_in)(m, b, other, w, count, 3)
-                        : OWN(pass_in)(m, b, other, w, count, 2);
+    if (m->walk == NLK_HOPS) return OWN(pass_with)(m, b, other, w, count, NLK_HOPS);
+    if (m->walk == NLK_FLIGHTS) return OWN(pass_with)(m, b, other, w, count, NLK_FLIGHTS);
+    return OWN(pass_with)(m, b, other, w, count, NLK_NO_WALK);
 }

@@ -211,20 +211,15 @@ TARGET NLK_INLINE void OWN(draw)(nlk_batch *restrict b, const nlk_pass *restrict
 TARGET NLK_INLINE void OWN(hop)(const nlk_medium *restrict m, nlk_batch *restrict b,
                                 const nlk_pass *restrict w, int count, const int dims) {
     const REAL zero = {0};
-    double to_cells[3], period[3], frequency[3];
-    EACH_AXIS {
-        to_cells[a] = sqrt(2 * m->diffusion) / m->width[a];
-        period[a] = 2 * (a ? m->count[a] : m->columns), frequency[a] = 1 / period[a];
-    }
     EACH_VECTOR {
         const FLAGS jumping = LESS(zero, AT(w->jumping));
         const REAL size = OWN(rough_inverse_root)(AT(b->pace));
         EACH_AXIS {
             const REAL origin = a ? zero : AT(b->origin);
             REAL x = (origin + AT(b->index[a])) + AT(b->x[a]);
-            x += to_cells[a] * size * AT(b->noise[a]);
-            x = ABS(x - period[a] * ((x * frequency[a] + NLK_ROUNDER) - NLK_ROUNDER));
-            const REAL index = TRUNCATE(MIN(x, SPLAT(period[a] / 2 - 1)));
+            x += m->hop[a] * size * AT(b->noise[a]);
+            x = ABS(x - m->period[a] * ((x * m->frequency[a] + NLK_ROUNDER) - NLK_ROUNDER));
+            const REAL index = TRUNCATE(MIN(x, SPLAT(0.5 * m->period[a] - 1)));
             AT(b->x[a]) = PICK(jumping, OWN(within_cell)(x - index), AT(b->x[a]));
             AT(b->index[a]) = PICK(jumping, index - origin, AT(b->index[a]));
         }

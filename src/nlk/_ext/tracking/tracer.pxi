@@ -22,6 +22,8 @@ ctypedef struct Tracer:
     int64_t vertices
     int64_t last_idle, last_progress  # numbers of passes
     double t_at_progress
+    double[3] home  # the cell of its release, with columns counted over all tiles
+    double farthest  # from there, in cells, when its progress was checked
 
 # One call of a tracker: of the planar one if it has a field, else of the general one.
 ctypedef struct Job:
@@ -142,6 +144,7 @@ cdef void set_out(
         end_at(run, job, p, OUT_OF_TIME if t > job.until else INACTIVE, point, True)
         return
     pass_by(job, p, t, &p.place)
+    p.home = [column_of(job.grid, &p.place), p.place.index[1], p.place.index[2]]
     p.stream = scramble(scramble(scramble(run.options.seed + 1) + run.options.first_id + row))
     p.clock, p.endurance = uniform(&p.stream), uniform(&p.stream)
     if job.grid.sinks:
