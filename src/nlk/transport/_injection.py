@@ -56,7 +56,7 @@ class Injection:
 
     def positions(self, flow: Flow, particles: int, seed: int = 0) -> Array:
         """The starting places of particles 0 to particles - 1, shape (particles, ndim)."""
-        return self.sampler(flow, seed).draw(range(whole("particles", particles, 0)))
+        return sampler_for(self, flow, seed).draw(range(whole("particles", particles, 0)))
 
     def corners(self, extent: tuple[float, ...]) -> Array:
         """The ends of the box or line, or the points, checked to lie in a domain."""
@@ -81,20 +81,6 @@ class Injection:
         self._check_spans(corners[-1] - corners[0])
         return corners
 
-    def sampler(self, flow: Flow, seed: int) -> _samplers.Sampler:
-        """This injection made ready for a flow. It is no part of the public interface."""
-        if not isinstance(flow, Flow):
-            raise InputError(f"an injection needs an nlk.Flow, not {type(flow).__name__}")
-        corners, seed = self.corners(flow.extent), check_seed(seed)
-        if self.kind == "points":
-            return _samplers.Points(flow, seed, corners)
-        if self.kind == "well":
-            return _samplers.Screen(flow, seed, well_index(flow.wells, self.well))
-        if self.kind == "line":
-            return _samplers.Curtain(flow, seed, corners, self.by_flux)
-        by_flux = self.by_flux if self.kind == "plane" else self.kind == "flux"
-        return _samplers.Box(flow, seed, corners, by_flux)
-
     def _check_spans(self, spans: Array) -> None:
         if self.kind in ("flux", "uniform") and (spans <= 0).any():
             raise InputError(
@@ -109,6 +95,21 @@ class Injection:
                 "an injection on a plane needs a single value for one of x, y and z, and rising "
                 "spans for the others"
             )
+
+
+def sampler_for(injection: Injection, flow: Flow, seed: int) -> _samplers.Sampler:
+    """An injection made ready for a flow."""
+    if not isinstance(flow, Flow):
+        raise InputError(f"an injection needs an nlk.Flow, not {type(flow).__name__}")
+    corners, seed = injection.corners(flow.extent), check_seed(seed)
+    if injection.kind == "points":
+        return _samplers.Points(flow, seed, corners)
+    if injection.kind == "well":
+        return _samplers.Screen(flow, seed, well_index(flow.wells, injection.well))
+    if injection.kind == "line":
+        return _samplers.Curtain(flow, seed, corners, injection.by_flux)
+    by_flux = injection.by_flux if injection.kind == "plane" else injection.kind == "flux"
+    return _samplers.Box(flow, seed, corners, by_flux)
 
 
 def well_index(wells: Any, well: Any) -> int:

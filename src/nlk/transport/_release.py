@@ -14,7 +14,7 @@ from nlk.flow import Flow
 from nlk.parallel import Team, fingerprint
 from nlk.transport._arguments import check_times
 from nlk.transport._dealer import Dealer
-from nlk.transport._injection import Injection
+from nlk.transport._injection import Injection, sampler_for
 from nlk.transport._kernel import Tracker
 from nlk.transport._plume import Plume, count_cells
 
@@ -78,7 +78,7 @@ def release(
         )  # fmt: skip
         if not isinstance(injection, Injection):
             raise InputError(f"injection must be an nlk.Injection, not {injection!r}")
-        sampler = injection.sampler(flow, seed)
+        sampler = sampler_for(injection, flow, seed)
         particles, cell = whole("particles", particles), positive("cell", cell)
         checkpoint_seconds = positive("checkpoint_seconds", checkpoint_seconds, or_zero=True)
         distinct, length = tracker.distinct_planes, flow.extent[0]
