@@ -225,6 +225,7 @@ def test_any_field_ends_properly(seed, walk):
         ({"dispersivity": (1, -1)}, "zero or positive"),
         ({"dispersivity": (1, 1), "time_step": 1e-12}, "steps a particle"),
         ({"dispersivity": (1e9, 1)}, "check its unit"),
+        ({"diffusion": 1e9, "times": [np.inf]}, "steps a particle"),
         ({"retardation": 0}, "positive"),
         ({"retardation": np.ones((2, 2))}, "shape"),
         ({"stop_zones": np.full((3, 2, 2), 4)}, "true or false"),

@@ -54,6 +54,15 @@ class Field:
         """Whether all cells are open, and hold the solute alike."""
         return self.marks is None and not np.ndim(self.porosity) and not np.ndim(self.retardation)
 
+    @cached_property
+    def quickest_passage(self) -> float:
+        """About the time in which the fastest water fills a cell of average size."""
+        sides = [edges[-1] / (len(edges) - 1) for edges in self.edges]
+        if self.thickness is not None:
+            sides = [np.prod(sides) * np.median(self.thickness[self.thickness > 0])] * 3
+        rate = max(max(q.max(), -q.min()) / side for q, side in zip(self.flux, sides, strict=True))
+        return float(np.mean(self.porosity) / rate) if rate else np.inf
+
 
 def field_of_flow(flow: Flow, rules: Rules, settle: bool) -> Field:
     """The field of one of nlk's own flows."""

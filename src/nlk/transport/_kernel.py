@@ -242,6 +242,10 @@ class Tracker:
     ) -> None:  # fmt: skip
         if not order.size:
             return
+        walks_in_steps = self.diffusion or (any(self.dispersivity) and self.step_is_given)
+        if walks_in_steps and field.until == self.times[-1] == np.inf:
+            # Solute leaves only with the water, and most of that is far slower than the fastest.
+            check_step_count(self.nominal_step, 1e3 * field.quickest_passage)
         order = order.astype(np.int64, copy=False)
         statuses = tracking.track(
             field, self, out, start, order, release, saved, first_id, planar, _simd.width()
