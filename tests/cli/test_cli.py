@@ -126,3 +126,14 @@ def test_an_unconverged_fit_has_its_own_exit_status(run, table, tmp_path):
     assert done.returncode == 3
     assert "did not converge" in done.stderr
     assert json.loads((tmp_path / "summary.json").read_text())["converged"] is False
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("words", "model"),
+    [("10 20 --reaches", "mobile-immobile"), ("10 --flow convergent", "classical")],
+)
+def test_the_default_model_suits_the_site(run, table, tmp_path, words, model):
+    done = run("nlk", "fit", table, "--train-x", *words.split(), "-o", tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert nlk.load_model(tmp_path).model == model
