@@ -1,6 +1,7 @@
 """`nlk track`."""
 
 import json
+import re
 
 import click
 import numpy as np
@@ -91,6 +92,27 @@ def test_mistakes_leave_no_folder(track, tmp_path, words, message):
 def test_a_decimal_comma_is_not_taken_for_two_layers(track):
     with pytest.raises(click.BadParameter, match="decimal comma"):
         track("classic", "--porosity", 0.2, "--recharge", "--retardation", "1,5")
+
+
+def test_a_time_series_that_cannot_fit_is_refused(track, monkeypatch):
+    monkeypatch.setattr("nlk._memory.installed", lambda: 10**9)
+    with pytest.raises(nlk.InputError, match="a time series of 100,000 particles at 100 times"):
+        track("valley", *VALLEY, "--recharge", "--particles", 10**5, "--times", *range(100))
+
+
+def test_a_percentage_is_not_taken_for_a_file(track):
+    with pytest.raises(click.BadParameter, match=r"25% as a share, 0\.25"):
+        track("classic", "--porosity", "25%", "--recharge")
+
+
+def test_the_report_shows_the_planes_and_names_one_without_a_curve(track, tmp_path):
+    words = ["--porosity", 0.25, "--cells", "1,:,6", "--per-side", 4, "--planes", 10, 155]
+    with pytest.warns(nlk.NlkWarning, match="fewer than 30 particles reach x = 10: "):
+        ends = track("strip", *words)
+    (station,) = nlk.read_curves(tmp_path / "out").stations
+    report = (tmp_path / "out/report.html").read_text()
+    assert re.search(rf">155<\D*>{station:g}<\D*>{len(ends)}<", report)
+    assert "First arrivals at the planes" in report
 
 
 def test_two_ranks_give_the_same_as_one(track, mpiexec, models, tmp_path):

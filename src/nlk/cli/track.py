@@ -24,6 +24,8 @@ class _NumbersOrFile(click.types.FloatParamType):
             self.fail(
                 f"{value} could have a decimal comma; write a point, or a space between layers"
             )
+        if parts[0].endswith("%") and is_number(percent := parts[0][:-1]):
+            self.fail(f"write {percent}% as a share, {float(percent) / 100:g}")
         return list(map(float, parts)) if all(map(is_number, parts)) else Path(value)
 
 
@@ -97,7 +99,7 @@ def command(output: Path, world: bool, **given: Any) -> None:
         }
         tracks = nlk.track_modflow(flow, comm=team.comm, **chosen)
         team.first(lambda: _output.write(tracks, folder, world))
-    say(f"{tracks}\n\nResults: {output}")
+    say(f"{tracks}\n\nResults: {output}\nReport: {output / 'report.html'}")
 
 
 def _by_cell(name: str, values: tuple[Any, ...]) -> Any:

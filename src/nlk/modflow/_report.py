@@ -1,5 +1,7 @@
 """The page of a tracking run: where the particles went, who took them, and how long it took."""
 
+import shlex
+
 import numpy as np
 
 from nlk._checks import Array
@@ -51,7 +53,10 @@ def page(tracks: ModflowTracks, world: bool) -> Page:
         )
     if curves := _curves(tracks):
         result.heading("Curves")
-        result.text("Each of these is a breakthrough curve. To fit one, run in this folder:")
+        if tracks._curves["plane"]:
+            result.table(_planes(tracks))
+            result.figure(*_plane_curves(tracks))
+        result.text("To fit a breakthrough curve, run its command in this folder:")
         result.text("\n".join(curves), "verbatim")
     result.heading("The model's water at the start")
     result.table(drawing.budget())
@@ -60,11 +65,35 @@ def page(tracks: ModflowTracks, world: bool) -> Page:
 
 def _curves(tracks: ModflowTracks) -> list[str]:
     options = [
-        "" if kind == "plane" else f" --where {kind}={name}"
+        "" if kind == "plane" else f" --where {shlex.quote(f'{kind}={name}')}"
         for kind, found in tracks._curves.items()
         for name in list(found)[:_MOST_CURVES]
     ]
     return [f"nlk compare .{option} -o fit" for option in options]
+
+
+def _planes(tracks: ModflowTracks) -> Table:
+    """A fit names a plane by its distance from the starts, and not by the model's x."""
+    rows = [["plane at", "x in a fit", "particles", "median time"]]
+    for k, times in enumerate(tracks.paths.arrivals.T):
+        arrived = times[times > 0]
+        places = (f"{x:.6g}" for x in (tracks.planes[k], tracks._distances[k]))
+        median = number(np.median(arrived)) if len(arrived) else "-"
+        rows.append([*places, f"{len(arrived):,}", median])
+    return rows
+
+
+def _plane_curves(tracks: ModflowTracks) -> tuple[Figure, str]:
+    curves, (figure, ((axes,),)) = tracks.curves(), panels(1, 1)
+    step = -(-len(curves.stations) // len(PALETTE))
+    for x, colour in zip(curves.stations[::step], PALETTE, strict=False):
+        axes.plot(
+            curves.t[curves.x == x], curves.c[curves.x == x], color=colour, label=f"x = {x:g}"
+        )
+    axes.set(xlabel=label("travel time", tracks._units.get("t")), ylabel="share in unit time")
+    legend(figure)
+    caption = "First arrivals at the planes, by their distance x from the starts."
+    return figure, caption + f" One curve in {step} is drawn." * (step > 1)
 
 
 class _Drawing:

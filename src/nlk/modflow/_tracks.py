@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nlk import storage
+from nlk import _memory, storage
 from nlk._checks import Array, finite_array, one_of, positive, whole
 from nlk.curves import Curves
 from nlk.errors import InputError, NlkWarning
@@ -20,6 +20,7 @@ from nlk.transport import Paths, Status, track
 from nlk.transport import pathlines as trace
 
 _GOLDEN = (5**0.5 - 1) / 2
+_BYTES_A_ROW = 150  # of the time series, with the positions that it is made from
 
 
 def track_modflow(
@@ -81,6 +82,11 @@ time_step, seed, comm
             raise InputError("release_times must be a number, or one for each start")
         release = np.broadcast_to(release, len(starts))
         times = np.unique(finite_array("times", times))
+        _memory.require(
+            _BYTES_A_ROW * len(starts) * len(times),
+            f"a time series of {len(starts):,} particles at {len(times):,} times",
+            "use fewer of either",
+        )
         if duration != np.inf:
             duration = positive("duration", duration, or_zero=True)
         if duration < max(times.max(initial=0), release.max()):
@@ -243,10 +249,13 @@ class ModflowTracks:
 
     @cached_property
     def _curves(self) -> dict[str, dict[str, Curves]]:
-        distances = np.abs(self.planes - self.starts[:, 0].mean())
-        planes = _capture.at_planes(self.paths.arrivals, distances, self._units)
+        planes = _capture.at_planes(self.paths.arrivals, self._distances, self._units)
         at_ends = _capture.at_ends(self._ends, self._units)
         return {"plane": {"all": planes} if planes else {}, **at_ends}
+
+    @property
+    def _distances(self) -> Array:
+        return np.abs(self.planes - self.starts[:, 0].mean())
 
     @property
     def _units(self) -> dict[str, str]:
@@ -266,6 +275,10 @@ class ModflowTracks:
             doubts.append(f"{count:,} of the starts lie outside the saturated, active cells")
         if count := np.count_nonzero(status == Status.OUT_OF_TIME):
             doubts.append(f"the model's time ran out with {count:,} of the particles still moving")
+        least = _capture.LEAST_FOR_A_CURVE
+        if len(missed := self.planes[(self.paths.arrivals > 0).sum(axis=0) < least]):
+            places = ", ".join(f"{x:g}" for x in missed)
+            doubts.append(f"fewer than {least} particles reach x = {places}: too few for a curve")
         if np.mean((self.paths.exit_time == 0) & (status != Status.INACTIVE)) > 0.9:
             other = "forward" if self.backward else "backward"
             weak = np.mean(status == Status.WEAK_SINK) > 0.5
