@@ -174,6 +174,19 @@ def test_speeds_in_three_dimensions(block):
     np.testing.assert_allclose(nlk.simulate(case).speeds.speed[[0, -1]], [0.25, 0.75], rtol=0.02)
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"output": {"times": [0, 0.01], "planes": [9, 12]}}, "counted at x = 9 or 1 other"),
+        ({"output": {"stations": [0.5, 9]}, "injection": {"x": [6, 7]}}, "at x = 0.5 by t = 30"),
+        ({"injection": {"kind": "well", "well": "A"}}, "takes back its own particles"),
+    ],
+)
+def test_a_run_that_shows_nothing_says_so(change, message, block):
+    with pytest.warns(nlk.NlkWarning, match=message):
+        nlk.simulate(block(**change))
+
+
 WELL = {"x": 5, "y": 5, "rate": -1}
 
 
@@ -186,6 +199,7 @@ WELL = {"x": 5, "y": 5, "rate": -1}
         ({"medium": {"widths": {"h": [1, 3]}}}, "axis for widths"),
         ({"medium": {"widths": [[1], [1], [1]]}}, "must be a table"),
         ({"medium": {"porosity": "plan.npy"}}, r"porosity must have shape \(20, 8, 4\)"),
+        ({"flow": {"recharge": "turned.npy"}}, r"not \(8, 20\); the key `rows`"),
         ({"medium": {"active": "plan.npy"}}, "all start in inactive cells"),
         ({"medium": {"active": "ibound.npy"}}, "only 1 and 0, not -1"),
         ({"medium": {"kind": "file", "size": [1, 1, 1], "path": "plan.npy"}}, r"\(nx, ny, nz\) or"),
@@ -220,6 +234,7 @@ def test_a_bad_case_is_refused_before_the_solve(change, message, block, monkeypa
     plan[:5] = 0
     np.save("plan.npy", plan)
     np.save("ibound.npy", -plan)
+    np.save("turned.npy", plan.T)
     monkeypatch.setattr("nlk.simulation._flow.solve_darcy", None)
     with pytest.raises(nlk.InputError, match=message):
         nlk.simulate(block(**change), "out")

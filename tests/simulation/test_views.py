@@ -83,7 +83,7 @@ def test_the_report_shows_sections_through_the_release(block, monkeypatch):
         {"medium": DIAMONDS, "flow": {"head": 0}, "injection": {"kind": "uniform"}},
     ],
 )
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:no particle was counted")
 def test_any_run_has_a_report(change, block):
     nlk.simulate(block(wells=[], **change), "out", report=True, paraview=True)
     text = re.sub(r'src="[^"]*"', "", Path("out/report.html").read_text())

@@ -160,8 +160,11 @@ def _check_shapes(arrays: dict[str, Medium], shape: tuple[int, ...]) -> None:
     for name, shapes in allowed.items():
         if name in arrays and arrays[name].shape not in shapes:
             wanted = " or ".join(map(str, dict.fromkeys(shapes)))
+            advice = "; the key `rows` gives the order of a file's indices"
+            permuted = sorted(arrays[name].shape) in map(sorted, shapes)
             raise InputError(
                 f"{name} must have shape {wanted} on this grid, not {arrays[name].shape}"
+                + advice * permuted
             )
 
 

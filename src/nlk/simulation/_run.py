@@ -1,6 +1,7 @@
 """The result of a simulation."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from nlk.flow import Flow
 from nlk.simulation._case import Case
 from nlk.simulation._speeds import Speeds
 from nlk.transport import Plume, Status
+from nlk.transport._injection import well_index
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,6 +134,8 @@ def collect(
     elif len(plume.planes):
         reason = "there is no mean flow along x; the arrival times are in run.plume.arrivals"
         warnings.warn(f"the planes have no flux curves, because {reason}", NlkWarning, 3)
+    for doubt in _doubts(case, plume, curves):
+        warnings.warn(doubt, NlkWarning, 3)
     if case.injection.kind == "uniform" or (
         case.injection.kind in ("line", "plane") and not case.injection.by_flux
     ):
@@ -163,3 +167,22 @@ def collect(
             # The distance labels a station, as in recovered@15, so round-off must not show.
             wells[str(well.name)] = replace(curve, x=np.array(float(f"{curve.x[0]:.6g}")))
     return Run(case.settings, summary, plume, curves, lines, flow, speeds, wells)
+
+
+def _doubts(case: Case, plume: Plume, curves: dict[str, Curves]) -> Iterator[str]:
+    """Signs of a mistake in a case that could nevertheless be run."""
+    if case.injection.kind == "well":
+        own = well_index(case.aquifer.wells, case.injection.well)
+        if np.mean(plume.boundary == own) > 0.9:
+            yield (
+                "the well takes back its own particles; one that injects has a positive rate, and "
+                "the capture zone of one that pumps needs backward = true"
+            )
+            return
+    empty = {x for part in curves.values() for x in part.stations if not part.c[part.x == x].any()}
+    if empty:
+        more = f" or {len(empty) - 1:,} other place(s)" * (len(empty) > 1)
+        yield (
+            f"no particle was counted at x = {min(empty):g}{more} by t = {plume.times[-1]:g}; "
+            "check the times, and that the flow leads there from the injection"
+        )
