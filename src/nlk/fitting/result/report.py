@@ -42,8 +42,9 @@ def write_fit_report(result: FitResult, path: Path) -> None:
         )
     elif kernel := figures.kernel_figure(result):
         page.heading("Kernel")
+        jumps = " Rates of jumps are those at the reference time."
         page.figure(
-            kernel, "What the model learned. Rates of jumps are those at the reference time."
+            kernel, "What the model learned." + jumps * ("reference_time" in result.settings)
         )
 
     page.heading("Mass recovery and travel times")

@@ -16,6 +16,10 @@ from nlk.fitting.uncertainty.noise import Noise
 from nlk.models._base import Values
 
 _DISCHARGE = (3, -1, 0)
+_TWO_SHARES = (
+    ' "recovered" is a share of that, while "mass recovered" is a share of what the fit found the '
+    "source to be."
+)
 
 
 class _Measured(NamedTuple):
@@ -89,7 +93,7 @@ def site_quantities(
         rate = "mass in unit time" if _steady(predictor) else "mass"
         notes.append(
             f"The injected {rate}, {mass:g}, is taken to be in c times x cubed."
-            + ("" if options.discharge else " The discharges assume that none of it is lost.")
+            + (_TWO_SHARES if options.discharge else " The discharges assume that none is lost.")
         )
     return found, notes
 
