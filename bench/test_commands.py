@@ -133,7 +133,8 @@ def test_compare(race, tabulate, summary, released_summary, data, name, file, so
     arguments = "compare", data / file, "--source", source
     released, seconds = released_summary(*arguments)
     theirs, same = released["models"], models == "the release's models"
-    choice = ("--model", ",".join(theirs)) if same else ()
+    # Left to itself, compare adds markov and three chains of reaches to the release's models.
+    choice = ("--model", ",".join(theirs), "--no-reaches") if same else ()
     ours = race(partial(summary, OURS, *arguments, *choice), seconds=seconds, rounds=ROUNDS)
     shares = [
         (model, ours["models"][model]["rmse"]["train"] / fit["rmse"]["train"])
