@@ -76,18 +76,13 @@ def test_tracking_against_modpath(race, site):
 
 
 @pytest.mark.slow
-def test_the_command_against_modpath(race, site, tmp_path):
-    """nlk also checks the balance, and writes 200 pathlines, curves and a report."""
+@pytest.mark.parametrize("options", ["", "--no-report --pathlines 0"])
+def test_the_command_against_modpath(race, site, tmp_path, options):
+    """nlk also checks the balance and writes curves, and by default 200 pathlines and a report."""
     np.savetxt(tmp_path / "starts.csv", site.starts, "%.10g", ",", header="x,y,z", comments="")
     command = [Path(sys.executable).with_name("nlk"), "track", site.folder, "-o", tmp_path / "out"]
-    command += [
-        "--starts",
-        tmp_path / "starts.csv",
-        "--porosity",
-        str(POROSITY),
-        "--iface",
-        "RCH=6",
-    ]
+    command += ["--starts", tmp_path / "starts.csv", "--porosity", str(POROSITY)]
+    command += ["--iface", "RCH=6", *options.split()]
     one_core = {**os.environ, "OMP_NUM_THREADS": "1"}
     race(
         lambda: subprocess.run(command, check=True, capture_output=True, env=one_core),

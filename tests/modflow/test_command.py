@@ -52,6 +52,14 @@ def test_cells_releases_zones_and_retardation(track, tmp_path):
     np.testing.assert_allclose(ends["time"], [435, 1035, 445, 1045], rtol=1e-7)
 
 
+def test_a_run_without_a_report_takes_the_old_one_away(track, tmp_path):
+    words = "strip", "--porosity", 0.25, "--cells", "1,:2,6"
+    first = track(*words)
+    for _ in range(2):
+        assert track(*words, "--no-report").equals(first)
+        assert not (tmp_path / "out/report.html").exists()
+
+
 def test_curves_go_to_a_fit_and_leave_with_the_next_run(track, tmp_path):
     ends = track("valley", *VALLEY, "--recharge", "--particles", 2000, "--planes", 900)
     out = tmp_path / "out"

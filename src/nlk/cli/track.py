@@ -69,7 +69,8 @@ def _cells(name: str, text: str, metavar: str, **settings: Any) -> Any:
 @option("--pathlines", "Save the paths of so many particles. [default: 200]", "N", type=int)
 @_numbers("--planes", "Make curves at these values of the model's x.", "X...")
 @option("--threads", "On each rank. [default: its share of cores]", "N", type=int)
-def command(output: Path, world: bool, **given: Any) -> None:
+@click.option("--no-report", is_flag=True, help="Leave out report.html.")
+def command(output: Path, world: bool, no_report: bool, **given: Any) -> None:
     """Track particles in a MODFLOW model, given as its folder or name file.
 
     Say where they start with --starts, --cells, --well or --recharge.
@@ -98,8 +99,10 @@ def command(output: Path, world: bool, **given: Any) -> None:
             if not (given[name] is None or (isinstance(given[name], tuple) and not given[name]))
         }
         tracks = nlk.track_modflow(flow, comm=team.comm, **chosen)
-        team.first(lambda: _output.write(tracks, folder, world))
-    say(f"{tracks}\n\nResults: {output}\nReport: {output / 'report.html'}")
+        team.first(lambda: _output.write(tracks, folder, world, not no_report))
+    say(f"{tracks}\n\nResults: {output}")
+    if not no_report:
+        say(f"Report: {output / 'report.html'}")
 
 
 def _by_cell(name: str, values: tuple[Any, ...]) -> Any:

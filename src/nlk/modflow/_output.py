@@ -11,8 +11,8 @@ from nlk import storage
 from nlk.curves import Curves
 from nlk.modflow._tracks import ModflowTracks
 
-_ALWAYS = ("endpoints.csv", "summary.json", "report.html")
-_AT_TIMES = ("pathlines.csv", "timeseries.csv", "curves.csv", "curves.h5")
+_ALWAYS = ("endpoints.csv", "summary.json")
+_AT_TIMES = ("pathlines.csv", "timeseries.csv", "curves.csv", "curves.h5", "report.html")
 _GROUPS = {"well": "wells", "zone": "zones", "boundary": "boundaries"}
 
 
@@ -28,10 +28,8 @@ def claim(
     )
 
 
-def write(tracks: ModflowTracks, folder: storage.Folder, world: bool) -> None:
+def write(tracks: ModflowTracks, folder: storage.Folder, world: bool, report: bool = True) -> None:
     """Replace the folder's results as a whole."""
-    from nlk.modflow._report import page  # it imports matplotlib
-
     with folder.update(_AT_TIMES) as stage:
         wanted = {"endpoints": True, "pathlines": tracks.lines, "timeseries": len(tracks.times)}
         for name in filter(wanted.get, wanted):
@@ -40,7 +38,10 @@ def write(tracks: ModflowTracks, folder: storage.Folder, world: bool) -> None:
             _write_curves(stage, tracks._curves)
         coordinates = "world" if world else "model"
         storage.write_json(stage / "summary.json", {**tracks.summary(), "coordinates": coordinates})
-        page(tracks, world).write(stage / "report.html")
+        if report:
+            from nlk.modflow._report import page  # it imports matplotlib
+
+            page(tracks, world).write(stage / "report.html")
 
 
 def _write_curves(stage: Path, found: dict[str, dict[str, Curves]]) -> None:
