@@ -221,8 +221,6 @@ cdef int lattice_adjoint(
     return status
 
 
-
-
 cdef inline double* address(const double[::1] array) noexcept:
     return <double*>&array[0] if array.shape[0] else NULL
 
