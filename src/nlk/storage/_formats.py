@@ -1,6 +1,7 @@
 """The plain formats, CSV and JSON, and the stored form of curves."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from nlk.storage._atomic import PathLike, atomic
 
 FORMAT_VERSION = 2
 
+_NEGATIVE = re.compile(r"-\d+(\.\d+)?(e[-+]\d+)?")  # a number, which a spreadsheet leaves alone
 _ROWS_AT_ONCE = 4000  # they stay in the cache
 
 
@@ -90,7 +92,8 @@ def _cells(column: Any) -> list[str]:
 
 
 def _label(value: str) -> str:
-    text = "'" * value.lstrip().startswith(("=", "+", "-", "@")) + value  # or it is a formula
+    formula = value.lstrip().startswith(("=", "+", "-", "@")) and not _NEGATIVE.fullmatch(value)
+    text = "'" * formula + value
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',;"\t\r\n') else text
 
 
