@@ -13,6 +13,7 @@ import pytest
 import nlk
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["diamonds", "layers", "lognormal"])
 def test_case_files(run, root, tmp_path, name):
     done = run("nlk", "simulate", root / "examples" / "cases" / f"{name}.toml", "-o", tmp_path)

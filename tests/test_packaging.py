@@ -104,6 +104,7 @@ for call in (lambda: downstream.end_points(flow.vx, flow.vy, 1, 1, -start, 4.0),
     assert call(installed / "python", "-c", script, cwd=tmp_path).count("status 1") == 2
 
 
+@pytest.mark.slow
 def test_import_starts_neither_mpi_nor_matplotlib():
     heavy = "{'mpi4py', 'petsc4py', 'matplotlib'}"
     script = f"import sys; from nlk import *; print(*{heavy} & set(sys.modules))"

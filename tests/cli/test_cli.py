@@ -30,6 +30,7 @@ def folder(run, table):
     return table.parent / "fit"
 
 
+@pytest.mark.slow
 def test_fit_writes_its_four_files(folder):
     summary = json.loads((folder / "summary.json").read_text())
     assert (summary["model"], summary["converged"]) == ("fractal", True)
@@ -44,6 +45,7 @@ def test_fit_writes_its_four_files(folder):
     assert not re.search(r"<script|<b>|(src|href)=\"(?!data:)", report)
 
 
+@pytest.mark.slow
 def test_predict_prints_csv(run, folder):
     done = run(
         "nlk", "predict", folder / "model.h5", "--x", 15, 40, "--t", "0:50:12.5", "--source", "step"
@@ -86,6 +88,7 @@ def test_read_writes_a_tidy_table(run, table, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -109,6 +112,7 @@ def test_errors_are_one_line_and_lose_nothing(run, table, folder, arguments, mes
     assert before == {path: path.read_bytes() for path in (table, *folder.iterdir())}
 
 
+@pytest.mark.slow
 def test_an_unconverged_fit_has_its_own_exit_status(run, table, tmp_path):
     done = run(
         "nlk",

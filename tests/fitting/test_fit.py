@@ -194,6 +194,7 @@ def test_the_log_loss_respects_the_tail():
     assert linear.rmse["train"] < log.rmse["train"]
 
 
+@pytest.mark.slow
 def test_test_samples_never_inform_a_fit_or_a_choice():
     curves = tailed()
     hidden = (curves.x == 20) | (curves.t > 20)

@@ -22,6 +22,7 @@ def river(exact, rng, reaches=4):
     return nlk.Curves(x, t, c + rng.normal(0, 0.002, len(c)))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nlk.NlkWarning")
 @pytest.mark.parametrize("reaches", [False, True])
 def test_bands_hold_in_rivers_that_change(exact, classical, reaches):

@@ -58,6 +58,7 @@ def test_bad_parameters_are_named(model, values, message):
         nlk.predict(model, values, 10, T)
 
 
+@pytest.mark.slow
 def test_the_command(run, exact):
     words = "predict --model classical --set v=1 --set D=0.3 --x 10 --t 0:40:5 --concentration flux"
     rows = np.genfromtxt(io.StringIO(run("nlk", *words.split()).stdout), delimiter=",", names=True)

@@ -46,6 +46,7 @@ def test_memory_fits_each_river_station_as_well_as_mobile_immobile(public_data, 
     assert nlk.fit(curves, "memory").rmse["train"] <= published
 
 
+@pytest.mark.slow
 def test_memory_follows_a_power_law_tail(public_data):
     errors = []
     for model in ("memory", "mobile-immobile"):

@@ -50,6 +50,7 @@ def test_zones_that_the_samples_cannot_see_widen_the_velocities_intervals(case):
         assert low < v < high
 
 
+@pytest.mark.slow
 def test_compare_finds_reaches_unaided_and_names_their_folder(case, tmp_path):
     comparison = nlk.compare(case("changing-river"), ["classical", "fractal"], concentration="flux")
     assert comparison.best == "classical-reaches"
@@ -58,12 +59,14 @@ def test_compare_finds_reaches_unaided_and_names_their_folder(case, tmp_path):
     assert stored.parameters["v@20"].value == pytest.approx(1.1, rel=0.02)
 
 
+@pytest.mark.slow
 def test_compare_leaves_a_uniform_column_alone(exact):
     x, t = np.repeat([10.0, 20, 30], 50), np.tile(np.linspace(0, 50, 50), 3)
     c = exact.impulse(x, t) + np.random.default_rng(0).normal(0, 0.003, len(t))
     assert list(nlk.compare((x, t, c), "classical", concentration="flux").results) == ["classical"]
 
 
+@pytest.mark.slow
 def test_reaches_below_the_source_or_an_inlet(chain, classical, check):
     lower = {"v@20": 1.6, "D@20": 0.3, "recovery@20": 0.8, "v@30": 0.8, "recovery@30": 0.5}
     check(classical(chain, reaches=True), {"v@10": 1, "D@10": 0.1, "mass": 1, **lower})
@@ -78,6 +81,7 @@ def test_a_short_noisy_record_at_the_inlet_adds_no_mass_after_its_end(exact, cla
     check(classical(curves, source="inlet:10", background=0), {"v": 1, "recovery": 1}, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_flush_starts_each_reach_from_the_water_that_was_there(chain, classical, check):
     """The record of each station begins only as its front arrives."""
     left = 1 - np.cumsum(chain.c.reshape(3, -1) / [[1], [0.8], [0.4]], axis=1).ravel() * 0.6
@@ -183,6 +187,7 @@ def test_a_pumped_well_gives_dispersivity_and_porosity(check):
     np.testing.assert_allclose(result.predict(11, t), curve(11, t), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_discharge_from_a_calibrated_logger(exact, classical):
     x, t = np.repeat([10.0, 20.0], 60), np.tile(np.linspace(0, 45, 60), 2)
     rng, inside = np.random.default_rng(0), []

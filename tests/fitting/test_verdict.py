@@ -37,6 +37,7 @@ def test_a_silent_station_that_should_have_seen_tracer_is_a_miss(exact, classica
         )
 
 
+@pytest.mark.slow
 def test_compare_names_no_model_if_none_is_adequate(case, tmp_path):
     models = ["classical", "mobile-immobile", "neural"]
     comparison = nlk.compare(case("changing-river"), models, concentration="flux", reaches=False)

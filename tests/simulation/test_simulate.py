@@ -41,6 +41,7 @@ def test_a_run_is_stored_whole(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == names
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("concentration", ["resident", "flux"])
 @pytest.mark.parametrize("head", [40, -40])
 def test_the_output_feeds_a_fit_with_its_window_velocity_and_source(concentration, head, tmp_path):

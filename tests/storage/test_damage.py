@@ -23,6 +23,7 @@ def old_model(released):
     return released("fit/model.h5", "old.h5")
 
 
+@pytest.mark.slow
 def test_a_flipped_bit_never_changes_a_model(old_model):
     nlk.load_model(old_model).save("model.h5")
     data, random = Path("model.h5").read_bytes(), np.random.default_rng(0)

@@ -64,6 +64,8 @@ def test_an_edited_result_is_never_replaced(kind, command, refused, copy, releas
     released(kind, "old")
     for folder in ("out", "copied", "old"):
         for name in FILES[kind]:
+            if (kind, folder, name) == ("run", "old", "report.html"):
+                continue  # a run of format 1 has no report
             original = (path := Path(folder, name)).read_bytes()
             edit(path)
             with refused(path.name):
@@ -203,6 +205,7 @@ def test_a_comparison_is_not_mistaken_for_a_fit_beside_it(command, refused, rele
         nlk.load_model("comparison")
 
 
+@pytest.mark.slow
 def test_a_comparison_removes_only_its_own_earlier_fits(command, released, copy):
     for folder in ("own", "annotated"):
         command(COMPARE + folder)
@@ -222,6 +225,7 @@ def test_a_comparison_of_format_1_without_its_summary_is_run_again(command, rele
     assert listing("comparison") == FILES["comparison"]
 
 
+@pytest.mark.slow
 def test_an_interrupted_comparison_keeps_its_finished_fits(command, released, monkeypatch):
     from nlk.fitting.result.files import keep_fit
 

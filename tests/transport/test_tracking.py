@@ -260,6 +260,7 @@ def test_no_particles_is_no_error():
     assert nlk.track(uniform_flow(1.0), np.empty((0, 2)), [1, 2]).positions.shape == (2, 0, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "call",
     [
