@@ -92,6 +92,7 @@ def test_a_lognormal_field_in_three_dimensions_has_its_covariance(covariance):
         assert np.mean(logs[ahead] * logs[behind]) == pytest.approx(2 * expected, abs=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", [(700, 9), (45, 17, 23), (600, 3, 1), (5, 2100, 2)])
 def test_a_lognormal_field_is_the_same_to_the_bit_however_it_is_cut(cells):
     medium = media.lognormal(cells, cells, variance=1, length_scale=3, seed=5)

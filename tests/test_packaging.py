@@ -119,6 +119,7 @@ def test_help_and_version_load_no_numpy(run, flag):
     assert "numpy" not in done.stderr
 
 
+@pytest.mark.slow
 def test_modules_are_attributes_of_the_package():
     script = "import nlk; print(nlk.media.__name__, nlk.models.__name__, hasattr(nlk, 'nothing'))"
     assert call(sys.executable, "-c", script).split() == ["nlk.media", "nlk.models", "False"]

@@ -81,6 +81,7 @@ def test_compare_over_ranks(mpiexec, table, tmp_path):
     assert nlk.load_model(tmp_path / "classical").model == "classical"
 
 
+@pytest.mark.slow
 def test_read_writes_a_tidy_table(run, table, tmp_path):
     assert run("nlk", "read", table, "--station", 20, "-o", tmp_path / "tidy.csv").returncode == 0
     np.testing.assert_array_equal(

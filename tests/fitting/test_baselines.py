@@ -123,6 +123,7 @@ def test_the_robust_loss_ignores_faulty_samples(exact, classical, faults):
     assert result.rmse["test"] is None
 
 
+@pytest.mark.slow
 def test_the_robust_loss_keeps_a_narrow_peak_and_a_tail(exact, classical):
     assert classical((12, T, exact.impulse(12, T, D=0.02)), loss="robust").train.all()
     tailed = exact.impulse(12, T, D=0.1) + 0.3 * exact.impulse(12, T, 0.7, 0.6)

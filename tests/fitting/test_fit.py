@@ -45,6 +45,7 @@ def fitted(name):
     return nlk.fit(tailed(), name, refine=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_every_model_fits_predicts_and_is_stored_whole(name, tmp_path):
     result = fitted(name)
@@ -60,6 +61,7 @@ def test_every_model_fits_predicts_and_is_stored_whole(name, tmp_path):
     assert str(stored) == str(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PHYSICAL)
 def test_every_model_recovers_its_own_curves(name):
     truth = fitted(name)
@@ -208,6 +210,7 @@ def test_test_samples_never_inform_a_fit_or_a_choice():
     assert values(first.results[first.best]) == values(second.results[first.best])
 
 
+@pytest.mark.slow
 def test_compare_says_when_classical_is_enough():
     c = flux_impulse(X, T) + np.random.default_rng(3).normal(0, 0.003, 80)
     models = ["fractal", "classical", "mobile-immobile"]
@@ -228,6 +231,7 @@ def test_standard_errors_are_those_of_least_squares():
     np.testing.assert_allclose(result.correlation, covariance / np.outer(errors, errors), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_bands_cover_new_measurements():
     rng, t, inside = np.random.default_rng(0), np.linspace(20, 45, 50), []
     for _ in range(12):

@@ -73,6 +73,7 @@ def test_reaches_below_the_source_or_an_inlet(chain, classical, check):
     check(classical(chain, reaches=True, source="inlet:10"), lower, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_short_noisy_record_at_the_inlet_adds_no_mass_after_its_end(exact, classical, check):
     near, far = np.linspace(2, 18, 120), np.linspace(120, 320, 60)
     noise = np.random.default_rng(1).normal(0, 0.003, len(near)) + 0.004 * (near > 15)
@@ -96,12 +97,14 @@ def test_a_flush_starts_each_reach_from_the_water_that_was_there(chain, classica
         assert part.root.values["recovery"] == pytest.approx(1, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_known_source_gives_the_first_reachs_recovery(chain, classical, check):
     result = classical(chain, reaches=True, fix={"mass": 2, "D@20": 0.3}, bounds={"v": (0.5, 2)})
     check(result, {"recovery@10": 0.5, "v@20": 1.6})
     assert result.parameters["D@20"].status == "fixed"
 
 
+@pytest.mark.slow
 def test_predictions_within_and_beyond_a_chain(chain, classical, exact, tmp_path):
     classical(chain, reaches=True, train_x=[10, 20]).save(tmp_path / "model.h5")
     result, t = nlk.load_model(tmp_path), np.arange(0, 60, 0.01)
@@ -140,6 +143,7 @@ def test_a_depth_profile(case, check):
     assert (result.stations, result.snapshots[0]["recovery"]) == ([], pytest.approx(1, rel=1e-3))
 
 
+@pytest.mark.slow
 def test_binned_snapshots_with_upstream_samples_and_a_mass_each(check, tmp_path):
     x, t = np.tile(np.arange(-25.0, 100, 10), 3), np.repeat([20.0, 50, 120], 13)
     c = plume(x, t, 10) * np.repeat([2.0, 1.2, 1.2], 13)
@@ -161,6 +165,7 @@ def test_curves_and_snapshots_together(check):
     assert (len(result.stations), len(result.snapshots)) == (1, 1)
 
 
+@pytest.mark.slow
 def test_compare_validates_snapshots_on_the_latest():
     x, t = np.tile(np.arange(-30.0, 90, 3), 3), np.repeat([20.0, 50, 90], 40)
     c = plume(x, t, 1e-4, D=0.9 * (t / 50) ** 0.5) * np.repeat([2.0, 1.2, 0.7], 40)
@@ -172,6 +177,7 @@ def test_compare_validates_snapshots_on_the_latest():
     )
 
 
+@pytest.mark.slow
 def test_a_pumped_well_gives_dispersivity_and_porosity(check):
     rate, thickness, porosity, dispersivity = 0.006, 4.0, 0.12, 0.5
 
@@ -210,6 +216,7 @@ def test_discharge_from_a_record_that_is_cut_off_or_from_a_plateau(exact, classi
         check(classical((10, t, c), source=source, injected_mass=30), {"discharge@10": 0.2})
 
 
+@pytest.mark.slow
 def test_otiss_parameters():
     """The curve comes from OTIS's own equations, inverted on a Talbot contour."""
     import mpmath

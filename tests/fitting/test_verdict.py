@@ -21,6 +21,7 @@ def test_a_low_curve_is_not_excused_by_a_high_one(exact, classical):
         classical((X, T, c), per_station="mass")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.003])
 def test_a_station_that_the_tracer_has_not_reached_is_no_miss(exact, classical, noise):
     x, rng = np.where(X == 20, 200, X), np.random.default_rng(0)
@@ -65,6 +66,7 @@ def test_more_mass_than_was_released_gives_a_warning(exact, classical):
     assert "impossible (300% at x = 20)" in classical((X, T, c), source="inlet:10").warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_peak_between_few_samples_is_avoided_or_named(exact, seed):
     t, dense = np.array([6.0, 8, 10, 12, 15, 18]), np.linspace(6, 18, 200)

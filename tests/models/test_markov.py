@@ -76,6 +76,7 @@ def test_it_recovers_its_own_parameters(tmp_path):
     np.testing.assert_allclose(again, fit.predicted, atol=1e-4 * again.max())
 
 
+@pytest.mark.slow
 def test_thirty_noisy_samples_give_a_sober_fit_with_wide_bands_for_slow_speeds():
     fit = nlk.fit(sampled([12.0], 30, 0.05, 45.0), "markov", concentration="flux")
     t = np.linspace(1, 45, 500)

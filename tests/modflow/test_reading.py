@@ -34,6 +34,7 @@ def test_name_files(read, models, file):
     assert_same(read(name, str(models / file)), read(name))
 
 
+@pytest.mark.slow
 def test_loaded_flopy_objects(read, models, flopy):
     simulation = flopy.mf6.MFSimulation.load(sim_ws=models / "valley", verbosity_level=0)
     assert_same(read("valley", simulation), read("valley"))

@@ -124,6 +124,7 @@ def test_a_serial_task_waits_for_no_other_even_with_petsc(tasks, tmp_path):
     assert "Results:" in done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variable", ["OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"])
 def test_a_launcher_out_of_reach_is_named_with_the_ways_out(run, tmp_path, variable):
     write_table(tmp_path / "in.csv", first=3)

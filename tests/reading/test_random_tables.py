@@ -154,6 +154,7 @@ ODD_CELLS = [
 ]  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("separator", [",", ", ", ";", "\t", " "])
 def test_the_fast_way_gives_what_the_general_one_gives(read, monkeypatch, separator):
     rng, split, bulk = np.random.default_rng(len(separator) + ord(separator[0])), _text.split, []

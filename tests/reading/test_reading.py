@@ -226,6 +226,7 @@ def test_any_damage_gives_curves_or_a_message(seed, tmp_path_factory):
             continue
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "samples", "last", "peak"),
     [

@@ -57,6 +57,7 @@ def test_a_users_file_is_never_replaced(kind, name, command, refused):
         command(LINES[kind] + "out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", LINES)
 def test_an_edited_result_is_never_replaced(kind, command, refused, copy, released):
     command(LINES[kind] + "out")

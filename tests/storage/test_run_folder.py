@@ -89,6 +89,7 @@ def test_only_the_earlier_runs_own_flux_curves_are_removed():
     assert Path("out/flux.csv").read_text() == "x,t,c\n1.0,2.0,3.0\n"
 
 
+@pytest.mark.slow
 def test_a_kept_flow_outlasts_runs_that_do_not_ask_for_one(interrupt):
     nlk.simulate(case(save_flow=True), "out")
     kept = Path("out/flow.h5").read_bytes()

@@ -71,6 +71,7 @@ def test_replayed_tallies_equal_those_of_stored_positions(bits, particles, plane
     np.testing.assert_allclose(plume.msd[some], np.nanvar(x[some], axis=1), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_diffusion_in_uniform_flow_is_gaussian():
     source = Injection("points", points=[[10.0, 0.3]])
     times = np.linspace(0, 12, 49)
@@ -85,6 +86,7 @@ def test_diffusion_in_uniform_flow_is_gaussian():
     np.testing.assert_allclose(plume.flux_curves().c[1:], flux, atol=0.03 * flux.max())
 
 
+@pytest.mark.slow
 def test_taylor_aris_dispersion_in_two_layers():
     diffusion, flow = 0.05, layered([0.5, 1.5], (4, 8), (200.0, 1.0))
     source = Injection("line", x=20.0, by_flux=False)

@@ -46,6 +46,7 @@ def integrate(flow, start, times):
     return solve_ivp(velocity, (0, times[-1]), start, t_eval=times, rtol=1e-11, atol=1e-12).y.T
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_instructions")
 @pytest.mark.parametrize("kind", ["forward", "reversed", "porous", "divergent"])
 def test_tracks_match_an_ode_integrator(kind):

@@ -75,6 +75,7 @@ def test_a_mixed_plume_stays_mixed_in_a_swirl(flows, walk, time_step):
     assert_mixed(paths.final, flow.edges, capacity * volume)
 
 
+@pytest.mark.slow
 def test_a_point_source_mixes_over_jumps_in_dispersion_and_round_inactive_cells():
     speeds, porosity = np.array([1, 0.03, 0.3, 1.0]), np.array([[0.1, 0.4, 0.2, 0.3]])
     flow = nlk.Flow(np.tile(speeds, (2, 1)), np.zeros((1, 5)), (1e4, 4), porosity)
