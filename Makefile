@@ -75,7 +75,7 @@ test: setup-mpi lint docs
 test-lowest: setup
 	$(BIN)/python -m venv --clear $(LOWEST)
 	$(BIN)/python tools/lowest.py >$(LOWEST)/lowest.txt
-	$(BIN)/pip --python $(LOWEST)/bin/python install -q -c $(LOWEST)/lowest.txt --group test .
+	$(BIN)/pip --python $(LOWEST)/bin/python install -q -c $(LOWEST)/lowest.txt --group test ".[random]"
 	$(LOWEST)/bin/$(PYTEST) -m "not slow" $(TESTS)
 
 sanitize: setup-dev
