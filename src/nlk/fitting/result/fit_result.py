@@ -293,7 +293,8 @@ def load_model(path: storage.PathLike) -> FitResult:
             _rejected=tree.get("rejected", none),
         )
         # Format 1 has no checksum, so a damaged name would show only at the first prediction.
-        result.predict(curves.x[:1], curves.t.max())
+        if "forecast" not in tree:
+            result.predict(curves.x[-1], curves.t[-1])
     return result
 
 
