@@ -89,6 +89,13 @@ def test_a_point_source_mixes_over_jumps_in_dispersion_and_round_inactive_cells(
     assert_mixed(paths.final, still.edges, active)
 
 
+def test_jumps_do_not_add_to_a_faint_outflow():
+    """The water takes 1e-6 of a mixed plume, however often its jumps meet the outlet."""
+    flow = nlk.Flow(np.full((3, 1), 1e-8), np.zeros((2, 2)), (2, 1), [[0.5], [0.4]])
+    start = Injection("uniform").positions(flow, 2000)
+    assert np.isnan(nlk.track(flow, start, [90.0], diffusion=1).exit_time).all()
+
+
 def test_a_mixed_plume_stays_mixed_on_layers_that_slope(flows):
     rng, shape = np.random.default_rng(0), (3, 2, 3)
     thickness, porosity = rng.uniform(0.1, 2, shape), rng.uniform(0.1, 0.4, shape)

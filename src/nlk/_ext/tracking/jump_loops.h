@@ -133,9 +133,10 @@ TARGET NLK_INLINE void OWN(refract)(nlk_batch *restrict b, const nlk_pass *restr
 /* Take the flights of one vector to their ends, or to a face. */
 TARGET NLK_INLINE void OWN(fly_lanes)(nlk_batch *restrict b, const nlk_pass *restrict w, int k,
                                       FLAGS flying, const int dims) {
-    /* Each leg uses up this much at least, so that no flight bounces for ever. */
-    const REAL zero = {0}, least = SPLAT(1e-3);
-    const REAL flight = KEEP(LESS(least, AT(b->flight)), AT(b->flight));
+    /* So that no flight bounces for ever, a leg uses up at least `least`, or half of what is left.
+     * Only a `spent` flight ends on a face, where the faintest outflow would take the particle. */
+    const REAL zero = {0}, least = SPLAT(1e-3), spent = SPLAT(1e-12);
+    const REAL flight = KEEP(LESS(spent, AT(b->flight)), AT(b->flight));
     REAL noise[3], way[3], row[3], gap = flight, speed = SPLAT(1.), face = zero;
     EACH_AXIS noise[a] = AT(b->noise[a]), row[a] = AT(b->left_row[a]);
     EACH_AXIS {
@@ -155,7 +156,8 @@ TARGET NLK_INLINE void OWN(fly_lanes)(nlk_batch *restrict b, const nlk_pass *res
         AT(b->x[a]) = PICK(flying, OWN(within_cell)(AT(b->x[a]) + share * way[a]), AT(b->x[a]));
         AT(b->left_row[a]) = row[a];
     }
-    const REAL rest = KEEP(crossing, MAX(flight - MAX(share, least), least));
+    const REAL used = MAX(share, MIN(least, 0.5 * flight));
+    const REAL rest = KEEP(crossing, MAX(flight - used, spent));
     AT(b->flight) = PICK(flying, rest, AT(b->flight));
     AT(b->face) = PICK(flying, face, AT(b->face));
     AT(b->left_mass) = PICK(crossing, AT(w->mass), AT(b->left_mass));
