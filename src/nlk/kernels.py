@@ -31,11 +31,15 @@ def get_include() -> str:
 
 
 def track_arrays(vx: Any, vy: Any, size: Any, positions: Any, times: Any, **options: Any) -> Array:
-    """Positions of shape (len(times), n, 2), from face velocities. Options are `nlk.track`'s."""
+    """Positions of shape (len(times), n, 2), from face velocities. Options are `nlk.track`'s.
+
+    Unlike `nlk.Flow`, it does not check that the velocities balance.
+    """
     from nlk.flow import Flow
     from nlk.transport import track
 
-    return track(Flow(vx, vy, size), positions, times, **options).positions
+    flow = Flow(vx, vy, size, check_balance=False)
+    return track(flow, positions, times, **options).positions
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ import pytest
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from nlk.flow._assembly import Slab
-from nlk.flow._multigrid import Multigrid
+from nlk.flow.stream.assembly import Slab
+from nlk.flow.stream.multigrid import Multigrid
 from nlk.parallel import Chain, Team
 
 SHAPES = [(1, 2), (1, 5), (2, 3), (7, 2), (16, 6), (21, 4), (38, 7)]

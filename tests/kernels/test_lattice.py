@@ -137,6 +137,7 @@ def test_bad_arrays_are_refused(change, message):
         solve_lattice(**{**good, **change})
 
 
+@pytest.mark.filterwarnings("error")
 def test_kernels_are_safe_on_several_threads():
     def work(seed):
         rng = np.random.default_rng(seed)

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import nlk
-from nlk.flow import _krylov
-from nlk.flow._assembly import Slab
-from nlk.flow._multigrid import Multigrid
+from nlk.flow.stream import krylov
+from nlk.flow.stream.assembly import Slab
+from nlk.flow.stream.multigrid import Multigrid
 from nlk.parallel import Chain, Team, _messages, run_tasks
 from nlk.transport._dealer import Dealer
 
@@ -118,8 +118,13 @@ def hard_fields():
     for method in ("lu", "nonsense"):
         with pytest.raises(nlk.NlkError, match="PETSc failed"):
             nlk.solve_darcy(field, (1, 1), comm=comm, petsc_options={"pc_type": method})
-    with pytest.raises(nlk.InputError, match="64-bit"):
-        nlk.solve_darcy(np.broadcast_to(1.0, (10**5, 10**5)), (1, 1), comm=comm)
+    vast = np.broadcast_to(1.0, (10**5, 10**5))
+    with pytest.raises(nlk.InputError, match=r"GB of memory .* each of which holds 400\.0 GB"):
+        nlk.solve_darcy(vast, (1, 1), comm=comm)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("nlk._memory.installed", lambda: 1e15)
+        with pytest.raises(nlk.InputError, match="64-bit"):
+            nlk.solve_darcy(vast, (1, 1), comm=comm)
 
 
 def preconditioners():
@@ -134,12 +139,12 @@ def preconditioners():
     assert_same_flow(barriers, comm, petsc_options={"ksp_max_it": 61})
 
     # If the algebraic one fails, the column multigrid finishes after all.
-    algebraic, _krylov._ALGEBRAIC = _krylov._ALGEBRAIC, {"pc_type": "none"}
+    algebraic, krylov._ALGEBRAIC = krylov._ALGEBRAIC, {"pc_type": "none"}
     assert_same_flow(barriers, comm)
-    _krylov._ALGEBRAIC = algebraic
+    krylov._ALGEBRAIC = algebraic
 
     # Without room for a matrix the column multigrid carries on, and a named method is refused.
-    _krylov._ASSEMBLED_BYTES = 1e15
+    krylov._ASSEMBLED_BYTES = 1e15
     assert_same_flow(barriers, comm)
     with pytest.raises(nlk.InputError, match=r"assembled matrix .* GB"):
         nlk.solve_darcy(barriers, (3, 1), comm=comm, petsc_options={"pc_type": "gamg"})

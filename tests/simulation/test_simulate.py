@@ -99,6 +99,14 @@ def test_arrays_come_from_npy_hdf5_and_csv(tmp_path):
         nlk.read_array(tmp_path / "k.h5")
 
 
+def test_a_plan_in_modflows_order_keeps_its_components_last(tmp_path):
+    field = np.random.default_rng(0).uniform(1, 9, (20, 3, 2))
+    np.save(tmp_path / "k.npy", field.swapaxes(0, 1))
+    medium = {"kind": "file", "size": [20, 1], "path": tmp_path / "k.npy", "rows": "z"}
+    flow = nlk.simulate(case(medium=medium)).flow
+    np.testing.assert_array_equal(flow.vx, nlk.solve_darcy(field, (20, 1), 20).vx)
+
+
 def test_the_full_grid_gives_the_curves_of_the_tiled_cell():
     medium = {"kind": "inclusions", "size": [20, 1], "units": [20, 1], "cells_per_unit": [8, 10]}
     tiled, full = (

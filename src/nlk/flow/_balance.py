@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nlk._checks import Array
-from nlk.flow._grid import Grid, along
+from nlk.flow._grid import Grid, along, next_along
 
 _NOISE = 1e-6  # of the largest flow in the grid: single precision, or a solver's tolerance
 
@@ -47,9 +47,8 @@ def outflow(velocities: Sequence[Array], grid: Grid, cells: Array) -> Array:
     index = np.unravel_index(cells, grid.shape)
     total = np.zeros(len(cells))
     for axis, velocity in enumerate(velocities):
-        upper = tuple(i + (other == axis) for other, i in enumerate(index))
         area = np.broadcast_to(grid.area(axis), grid.shape)[index]
-        total += (velocity[upper] - velocity[index]) * area
+        total += (velocity[next_along(axis, index)] - velocity[index]) * area
     return total
 
 

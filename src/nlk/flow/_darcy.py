@@ -11,16 +11,17 @@ from threadpoolctl import threadpool_limits
 from nlk import _memory
 from nlk._checks import one_of, positive
 from nlk.errors import InputError, NlkWarning
-from nlk.flow import _stream
 from nlk.flow._field import Flow
 from nlk.flow._grid import check_porosity
 from nlk.flow._petsc_options import warn_of_no_petsc
 from nlk.flow._problem import Problem
 from nlk.flow._wells import Well
 from nlk.flow.heads import solve as heads
+from nlk.flow.stream import solve as stream
 from nlk.parallel import Team
 
 DIRECT_CELLS = 500_000  # a lone process uses SciPy up to this size, and need not start MPI
+_FIELD_BYTES = 40  # for each cell of the result, which every node holds whole
 
 
 def solve_darcy(
@@ -55,7 +56,8 @@ def solve_darcy(
     porosity
         Passed on to the `Flow`.
     widths
-        For each axis, None or its cells' widths, which sum to its size.
+        For each axis, None or its cells' widths, which sum to its size. A medium from `nlk.media`
+        needs the same `widths`.
     active
         Flags of the grid's shape. No water enters an inactive cell, and its conductivity is
         ignored.
@@ -106,7 +108,7 @@ def solve_darcy(
         warn_of_no_petsc(petsc_options or {}, options_prefix)
 
     options = {"options": petsc_options or {}, "prefix": options_prefix, "progress": progress}
-    solve = _stream.solve if problem.plain else heads.solve
+    solve = stream.solve if problem.plain else heads.solve
     # Only a lone stream function gains from threads, which change the rounding of sums.
     with threadpool_limits(None if problem.plain and team.size == 1 else 1, "blas"):
         found = solve(problem, team, name, tolerance, options)
@@ -119,12 +121,12 @@ def solve_darcy(
 
 
 def choose_solver(solver: str, shape: tuple[int, ...], team: Team, plain: bool = True) -> str:
-    """Settle "auto", and refuse a grid too large for the solver's indices or the node's memory.
+    """Settle "auto", and refuse a grid too large for the node's memory or the solver's indices.
 
     A 2-D grid is `plain` as `Problem` defines it.
     """
     plain = plain and len(shape) == 2
-    solvers: Mapping[str, Any] = _stream.SOLVERS if plain else heads.SOLVERS
+    solvers: Mapping[str, Any] = stream.SOLVERS if plain else heads.SOLVERS
     one_of("solver", solver, ["auto", *solvers])
     cells, available = math.prod(shape), bool(find_spec("petsc4py") and find_spec("mpi4py"))
     if solver == "petsc" and not available:
@@ -135,9 +137,11 @@ def choose_solver(solver: str, shape: tuple[int, ...], team: Team, plain: bool =
             warnings.warn("petsc4py is absent: rank 0 solves the flow alone", NlkWarning, 3)
     share = team.neighbours / team.size
     with team.together():
-        needed = 40 * cells + solvers[solver].memory(shape, share)
-        solvers[solver].check_indices(shape, team, needed)
-        serial = plain and solver == "scipy"
-        advice = "use PETSc (`make setup-mpi`)" if serial else "use more nodes"
-        _memory.require(needed, f"flow on {cells:,} cells", f"{advice}, or a coarser grid")
+        whole = _FIELD_BYTES * cells
+        remedy = f"more nodes, each of which holds {whole / 1e9:,.1f} GB and a share of the rest"
+        if plain and solver == "scipy":
+            remedy = "the solver PETSc, from nlk's `mpi` extra"
+        needed = whole + solvers[solver].memory(shape, share)
+        _memory.require(needed, f"flow on {cells:,} cells", f"use a coarser grid, or {remedy}")
+        solvers[solver].check_indices(shape, team)
     return solver

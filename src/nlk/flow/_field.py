@@ -11,7 +11,7 @@ import numpy as np
 from nlk._checks import Array, as_floats, finite_array, whole
 from nlk.errors import InputError, NlkWarning
 from nlk.flow import _balance
-from nlk.flow._grid import Grid, along, check_porosity, check_recharge
+from nlk.flow._grid import Grid, along, check_porosity, check_recharge, next_along
 from nlk.flow._wells import Screens, Well, check_wells
 from nlk.parallel import Team
 
@@ -49,8 +49,8 @@ class Flow:
         Water added from above, per unit area and time: a number or an (nx, ny) array. In 2-D it is
         a source in the cell. In 3-D, vz holds it already, on top of the highest active cell.
     well_rates
-        The last array of `well_cells`. By default a well's rate is shared among its cells as the
-        velocities suggest.
+        The rate in each cell of each well, in the order of `well_cells`. By default a well's rate
+        is shared among its cells as the velocities suggest.
     check_balance
         Warn, with the place, if a cell's inflow and outflow differ.
     """
@@ -225,7 +225,7 @@ def _cells_between(velocities: list[Array]) -> tuple[int, ...]:
     """The shape of the grid whose faces these are."""
     shapes, ndim = [velocity.shape for velocity in velocities], len(velocities)
     shape = (*shapes[1][:1], *shapes[0][1:])
-    faces = [tuple(n + (i == axis) for i, n in enumerate(shape)) for axis in range(ndim)]
+    faces = [next_along(axis, shape) for axis in range(ndim)]
     if len(shape) == ndim and min(shape) > 0 and shapes == faces:
         return shape
     if ndim == 3:

@@ -98,6 +98,11 @@ def along(axis: int, part: Any) -> tuple[Any, ...]:
     return (*[slice(None)] * axis, part)
 
 
+def next_along(axis: int, index: Sequence[Any]) -> tuple[Any, ...]:
+    """An index with 1 added along an axis: a cell's upper face, or the shape of all such faces."""
+    return tuple(i + (other == axis) for other, i in enumerate(index))
+
+
 def check_size(size: Any) -> tuple[float, ...]:
     """Return the two or three positive lengths of a domain."""
     lengths = as_floats("size", size)

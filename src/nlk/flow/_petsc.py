@@ -105,13 +105,12 @@ class Petsc:
             self.objects.pop(0).destroy()
 
 
-def check_indices(largest: int, cells: int, team: Team, memory: float, assembled: bool) -> None:
+def check_indices(largest: int, cells: int, team: Team, assembled: bool) -> None:
     """Refuse a solve that needs an index beyond PETSc's."""
     if largest >= 2**31 and np.dtype(_petsc(team).IntType).itemsize == 4:
         raise InputError(
-            f"flow on {cells:,} cells needs indices up to {largest:.1e} (and about "
-            f"{memory / 1e9:,.1f} GB of memory on this node), but this PETSc's end at 2.1e9; use "
-            f"{'more ranks, or ' * assembled}a PETSc configured --with-64-bit-indices"
+            f"flow on {cells:,} cells needs indices up to {largest:.1e}, but this PETSc's end at "
+            f"2.1e9; use {'more ranks, or ' * assembled}a PETSc configured --with-64-bit-indices"
         )
 
 

@@ -31,7 +31,7 @@ class Problem:
     ) -> "Problem":  # fmt: skip
         """Check all but the conductivity's values, which no rank may have room for."""
         ndim = len(check_size(size))
-        medium = _as_medium(conductivity, ndim)
+        medium = as_medium(conductivity, ndim)
         grid, wells = Grid.checked(medium.shape[:ndim], size, widths, active), check_wells(wells)
         recharge = check_recharge(recharge, grid)
         return cls(medium, grid, finite("head", head), wells, Screens.of(wells, grid), recharge)
@@ -89,8 +89,8 @@ class Solution:
     well_rates: Array | None = None
 
 
-def _as_medium(conductivity: Any, ndim: int) -> Medium:
-    """The number of lengths in the size settles what a third axis means."""
+def as_medium(conductivity: Any, ndim: int) -> Medium:
+    """Check a conductivity's shape. The size's number of lengths says what a third axis means."""
     if isinstance(conductivity, Medium):
         medium = conductivity
     else:

@@ -8,7 +8,8 @@ from nlk import media
 from nlk._checks import Array, as_floats, finite, finite_array, one_of
 from nlk.errors import InputError
 from nlk.flow import Well
-from nlk.flow._grid import Grid, check_porosity, check_size
+from nlk.flow._grid import Grid, check_porosity, check_size, next_along
+from nlk.flow._problem import as_medium
 from nlk.flow._wells import Screens, check_wells
 from nlk.media import Medium
 from nlk.media._medium import Formula, check_counts, pick
@@ -44,16 +45,16 @@ def load_aquifer(settings: dict[str, Any], folder: Path) -> Aquifer:
     medium, files = settings["medium"], []
     extent = check_size(medium["size"])
     ndim, widths = len(extent), _widths(medium["widths"], len(extent))
-
-    if medium["rows"]:
-        one_of("value of rows", medium["rows"], "xyz")
+    rows = medium["rows"] and one_of("value of rows", medium["rows"], "xyz")
+    if ndim == 2 and rows == "z":  # a third axis then holds (Kx, Ky), and must stay last
+        rows = "y"
 
     def read(text: str, dataset: str | None = None) -> Medium:
         name, _, inner = text.partition("::")
         if not name.strip():
             raise InputError(f"{text!r} names no file; leave the key out if there is none")
         files.append(folder / Path(name.replace("\\", "/")).expanduser())
-        return read_array(files[-1], dataset or inner or None, medium["rows"])
+        return read_array(files[-1], dataset or inner or None, rows)
 
     tiles = 1
     if medium["kind"] == "velocities":
@@ -68,13 +69,7 @@ def load_aquifer(settings: dict[str, Any], folder: Path) -> Aquifer:
             field = read(medium["path"], medium["dataset"])
         else:
             field, tiles = _generate(settings, extent, widths)
-        shape = field.shape[:ndim]
-        if len(shape) != ndim or field.shape[ndim:] not in ((), (ndim,)):
-            cells = ", ".join(("nx", "ny", "nz")[:ndim])
-            raise InputError(
-                f"size has {ndim} lengths, so the conductivity must have shape ({cells}) or "
-                f"({cells}, {ndim}), not {field.shape}"
-            )
+        shape = as_medium(field, ndim).shape[:ndim]
         arrays = {"conductivity": _anisotropic(field, medium["anisotropy"], ndim)}
     grid = Grid.checked(shape, (extent[0] / tiles, *extent[1:]), widths, None)
 
@@ -93,10 +88,7 @@ def load_aquifer(settings: dict[str, Any], folder: Path) -> Aquifer:
 
 def face_shapes(shape: tuple[int, ...]) -> dict[str, tuple[int, ...]]:
     """The shape of each component of the velocity on a grid."""
-    return {
-        name: tuple(count + (other == axis) for other, count in enumerate(shape))
-        for axis, name in enumerate(VELOCITIES[: len(shape)])
-    }
+    return {VELOCITIES[axis]: next_along(axis, shape) for axis in range(len(shape))}
 
 
 def _widths(given: dict[str, Any] | None, ndim: int) -> list[Any] | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk.flow import Flow
+from nlk.flow._grid import next_along
 from nlk.media._medium import pick
 from nlk.simulation._case import Case
 
@@ -53,8 +54,7 @@ class Fields:
         index = np.ix_(*self._in_tile(cells))
         centres = np.zeros((*map(len, cells), 3))
         for axis, faces in enumerate(self.flow.velocities):
-            beyond = tuple(part + (other == axis) for other, part in enumerate(index))
-            centres[..., axis] = (faces[index] + faces[beyond]) / 2
+            centres[..., axis] = (faces[index] + faces[next_along(axis, index)]) / 2
         return centres * self.active(cells)[..., None]
 
     def active(self, cells: Sequence[Array]) -> Array:

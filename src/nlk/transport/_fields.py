@@ -8,6 +8,7 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk.flow import Flow
+from nlk.flow._grid import next_along
 from nlk.transport._steps import CellKind, Step, SteppedFlow
 
 # The values of CellMark in _ext/tracking/__init__.pxd that follow those of CellKind.
@@ -156,7 +157,7 @@ def _outflow(faces: tuple[Array, ...], index: tuple[Array, ...], backward: bool)
     """For each axis and each of some cells, the sum of the values on its faces that point out."""
     sign, parts = -1 if backward else 1, []
     for axis, values in enumerate(faces):
-        upper = tuple(i + (other == axis) for other, i in enumerate(index))
+        upper = next_along(axis, index)
         parts.append(np.maximum(sign * values[upper], 0) + np.maximum(-sign * values[index], 0))
     return np.array(parts)
 

@@ -9,6 +9,7 @@ import numpy as np
 from nlk._checks import Array
 from nlk.errors import InputError
 from nlk.flow import Flow
+from nlk.flow._grid import next_along
 
 _BLOCK = 2**18  # cells whose weights are held at a time
 
@@ -59,9 +60,8 @@ class Sampler(ABC):
     def _flux(self, points: list[Array], axis: int) -> Array:
         """One component of the Darcy flux at such points."""
         cells, places = zip(*map(self._locate, points, range(len(points))), strict=True)
-        upper = tuple(cell + (other == axis) for other, cell in enumerate(cells))
         faces = self.flow.velocities[axis]
-        return faces[cells] * (1 - places[axis]) + faces[upper] * places[axis]
+        return faces[cells] * (1 - places[axis]) + faces[next_along(axis, cells)] * places[axis]
 
 
 class Points(Sampler):

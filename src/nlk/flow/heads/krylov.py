@@ -37,13 +37,12 @@ class ScipySolver:
         return _BYTES * math.prod(shape) * share
 
     @staticmethod
-    def check_indices(shape: tuple[int, ...], team: Team, memory: float) -> None:
+    def check_indices(shape: tuple[int, ...], team: Team) -> None:
         largest = (-(-shape[0] // team.size) + 1) * math.prod(shape[1:])
         if largest >= 2**31:
             raise InputError(
-                f"flow on {math.prod(shape):,} cells gives a rank {largest:.1e} unknowns (and "
-                f"needs about {memory / 1e9:,.1f} GB of memory on this node), but a rank takes at "
-                "most 2.1e9; use more ranks, or a coarser grid"
+                f"flow on {math.prod(shape):,} cells gives a rank {largest:.1e} unknowns, but it "
+                "takes at most 2.1e9; use more ranks, or a coarser grid"
             )
 
     def solve(self, rhs: Array, reduction: float) -> Array:
@@ -86,10 +85,10 @@ class PetscSolver(Petsc):
     memory = staticmethod(ScipySolver.memory)
 
     @staticmethod
-    def check_indices(shape: tuple[int, ...], team: Team, memory: float) -> None:
+    def check_indices(shape: tuple[int, ...], team: Team) -> None:
         unknowns = (shape[0] + min(team.size, shape[0]) - 1) * math.prod(shape[1:])
-        check_indices(unknowns, math.prod(shape), team, memory, assembled=False)
-        ScipySolver.check_indices(shape, team, memory)
+        check_indices(unknowns, math.prod(shape), team, assembled=False)
+        ScipySolver.check_indices(shape, team)
 
     def solve(self, rhs: Array, reduction: float) -> Array:
         """The heads, with this share of the error left."""
@@ -111,8 +110,8 @@ class PetscSolver(Petsc):
         team, (count, total), counts = self.team, self.size, self.team.gather(self.size[0])
         needed = _ASSEMBLED_BYTES * total * team.neighbours / team.size
         with team.together():
-            check_indices(7 * max(counts), total, team, needed, assembled=True)
             _memory.require(needed, f"the assembled matrix of {total:,} cells", "use more nodes")
+            check_indices(7 * max(counts), total, team, assembled=True)
         graph, start = self.operator.two_point(), np.int64(sum(counts[: team.rank]))
         (left, right), diagonal, own = graph.borders, graph.diagonal(), np.arange(count)
         far = swap(graph.chain, left.nodes + start, right.nodes + start)

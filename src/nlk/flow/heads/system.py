@@ -8,7 +8,7 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk.errors import InputError, NlkWarning
-from nlk.flow._grid import along
+from nlk.flow._grid import along, next_along
 from nlk.flow._problem import Problem, Solution
 from nlk.flow._wells import describe
 from nlk.flow.heads.operator import Operator
@@ -64,7 +64,7 @@ class System:
         inlet, discharges = self.operator.discharges(parts, self.head)
         unit, velocities = self.head_unit * self.conductance, []
         for axis, discharge in enumerate(discharges):
-            velocity = team.shared(tuple(n + (i == axis) for i, n in enumerate(grid.shape)))
+            velocity = team.shared(next_along(axis, grid.shape))
             factor, rows = unit / grid.area(axis, columns), mine
             np.multiply(discharge, factor, out=velocity[along(axis, slice(1, None))][columns])
             if axis == 0:
@@ -121,9 +121,8 @@ class System:
             source += inflow * area
         elif inflow.any():
             self.inflow = inflow
-            source -= np.diff(self.operator.echo(grid.top(columns), -inflow * area)) * (
-                self.ends > 0
-            )
+            discharges = self.operator.echo(grid.top(columns), -inflow * area)
+            source -= np.diff(discharges) * (self.ends > 0)
         self.source /= self.head_unit * self.conductance
 
     def _check_regions(self) -> None:

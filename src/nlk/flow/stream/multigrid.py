@@ -11,7 +11,7 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk._ext import columns
-from nlk.flow._assembly import Slab
+from nlk.flow.stream.assembly import Slab
 from nlk.parallel import Chain
 
 

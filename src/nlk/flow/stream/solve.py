@@ -7,10 +7,10 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk.errors import ConvergenceError
-from nlk.flow._assembly import Slab
-from nlk.flow._direct import ScipySolver
-from nlk.flow._krylov import PetscSolver
 from nlk.flow._problem import Problem, Solution
+from nlk.flow.stream.assembly import Slab
+from nlk.flow.stream.direct import ScipySolver
+from nlk.flow.stream.krylov import PetscSolver
 from nlk.parallel import Team
 
 SOLVERS: dict[str, type[ScipySolver | PetscSolver]] = {"scipy": ScipySolver, "petsc": PetscSolver}

@@ -7,9 +7,9 @@ from typing import Any
 from nlk import _memory
 from nlk._checks import Array
 from nlk.errors import InputError
-from nlk.flow._assembly import Slab
-from nlk.flow._multigrid import Multigrid
 from nlk.flow._petsc import Petsc, check_indices
+from nlk.flow.stream.assembly import Slab
+from nlk.flow.stream.multigrid import Multigrid
 from nlk.parallel import Chain, Team
 
 _ALGEBRAIC = {"pc_type": "gamg", "pc_gamg_threshold": 0.025}
@@ -40,13 +40,11 @@ class PetscSolver(Petsc):
         return _COLUMN_BYTES * shape[0] * shape[1] * share
 
     @staticmethod
-    def check_indices(
-        shape: tuple[int, ...], team: Team, memory: float, assembled: bool = False
-    ) -> None:
+    def check_indices(shape: tuple[int, ...], team: Team, assembled: bool = False) -> None:
         largest = (shape[0] + 1) * (shape[1] - 1)
         if assembled:
             largest = max(largest, 10 * largest // min(team.size, shape[0] + 1))
-        check_indices(largest, shape[0] * shape[1], team, memory, assembled)
+        check_indices(largest, shape[0] * shape[1], team, assembled)
 
     def error(self, gradient: Array, goal: float, residual: float) -> Array | None:
         """The error in psi that a gradient implies, or None if its norm is within the goal.
@@ -93,8 +91,8 @@ class PetscSolver(Petsc):
         cells = slab.nx * slab.ny
         needed = cells * (8 + _ASSEMBLED_BYTES * team.neighbours / team.size)
         with team.together():
-            self.check_indices((slab.nx, slab.ny), team, needed, assembled=True)
             _memory.require(needed, f"the assembled matrix of {cells:,} cells", "use more nodes")
+            self.check_indices((slab.nx, slab.ny), team, assembled=True)
 
     def _set_up_assembled(self) -> None:
         self._check_room()

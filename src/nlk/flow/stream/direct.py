@@ -7,7 +7,7 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk.errors import ConvergenceError, InputError
-from nlk.flow._assembly import Slab
+from nlk.flow.stream.assembly import Slab
 from nlk.parallel import Team
 
 
@@ -40,11 +40,11 @@ class ScipySolver:
         return shape[0] * shape[1] * (500 + 110 * math.log2(min(shape)))
 
     @staticmethod
-    def check_indices(shape: tuple[int, ...], team: Team, memory: float) -> None:
+    def check_indices(shape: tuple[int, ...], team: Team) -> None:
         if shape[0] * shape[1] > 2e7:
             raise InputError(
                 f"flow on {shape[0] * shape[1]:,} cells would overflow the 32-bit indices of "
-                f"SciPy's solver, and need about {memory / 1e9:,.1f} GB of memory; use PETSc"
+                "SciPy's solver; use PETSc, from nlk's `mpi` extra"
             )
 
     def error(self, gradient: Array, goal: float, _: float) -> Array | None:

@@ -1,0 +1,1 @@
+"""Plain 2-D flow, solved for its stream function."""
