@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import nlk
-from nlk.transport import _release
+from nlk.transport import _checkpoint
 
 LAYERS = {"kind": "layers", "size": [20, 8, 4], "cells": [20, 2, 3], "conductivities": [1, 3]}
 
@@ -143,7 +143,7 @@ def test_a_dipole_carries_the_injected_water_to_the_pumped_well(block):
 
 
 def test_an_interrupted_run_with_wells_resumes_and_refuses_other_wells(block, monkeypatch):
-    case, save = block(output={"checkpoint_seconds": 0}), _release._save
+    case, save = block(output={"checkpoint_seconds": 0}), _checkpoint.save
     whole = nlk.simulate(case, threads=2)
 
     def save_and_stop(*arguments):
@@ -151,7 +151,7 @@ def test_an_interrupted_run_with_wells_resumes_and_refuses_other_wells(block, mo
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(_release, "_save", save_and_stop)
+        patch.setattr(_checkpoint, "save", save_and_stop)
         with pytest.raises(KeyboardInterrupt):
             nlk.simulate(case, "out", threads=1)
     monkeypatch.setattr("nlk.simulation._flow.solve_darcy", None)

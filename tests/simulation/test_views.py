@@ -74,6 +74,17 @@ def test_the_report_shows_sections_through_the_release(block, monkeypatch):
     np.testing.assert_allclose(drawn[1], medium[:, 5], rtol=1e-5)
 
 
+def test_walks_that_would_hide_the_medium_are_fewer_and_one_value_has_no_scale(block, monkeypatch):
+    monkeypatch.setattr(Map, "field", None)
+    medium = {"kind": "layers", "size": [20, 1], "cells": [20, 4], "conductivities": [2]}
+    walk = {"particles": 30, "diffusion": 0.5}
+    case = block(medium=medium, wells=[], flow={"head": 0}, transport=walk)
+    case["injection"]["kind"] = "uniform"
+    nlk.simulate(case, "out", report=True)
+    drawn = re.search(r"is 2 throughout, and (\d+) paths", Path("out/report.html").read_text())
+    assert 1 < int(drawn[1]) < 5
+
+
 @pytest.mark.parametrize(
     "change",
     [

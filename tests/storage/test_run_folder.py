@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import nlk
-from nlk.transport import _release
+from nlk.transport import _checkpoint
 
 RESULTS = {"run.h5", "curves.csv", "flux.csv", "moments.csv", "summary.json"}
 
@@ -24,7 +24,7 @@ def case(head=20, particles=300, **output):
 @pytest.fixture
 def interrupt(monkeypatch):
     """Run a case into "out" as far as its first checkpoint."""
-    save = _release._save
+    save = _checkpoint.save
 
     def save_and_stop(*arguments):
         save(*arguments)
@@ -32,7 +32,7 @@ def interrupt(monkeypatch):
 
     def interrupt(settings):
         with monkeypatch.context() as patch:
-            patch.setattr(_release, "_save", save_and_stop)
+            patch.setattr(_checkpoint, "save", save_and_stop)
             with pytest.raises(KeyboardInterrupt):
                 nlk.simulate(settings, "out", threads=1)
 
@@ -45,10 +45,10 @@ def interrupted(request, interrupt, released):
 
 
 def test_an_interrupted_run_resumes(interrupted, monkeypatch):
-    whole, resumed_at, resume = nlk.simulate(case()).plume, [], _release._resume
+    whole, resumed_at, resume = nlk.simulate(case()).plume, [], _checkpoint.resume
     monkeypatch.setattr("nlk.simulation._flow.solve_darcy", None)
     monkeypatch.setattr(
-        _release, "_resume", lambda *a: resumed_at.append(resume(*a)) or resumed_at[0]
+        _checkpoint, "resume", lambda *a: resumed_at.append(resume(*a)) or resumed_at[0]
     )
     plume = nlk.simulate(case(), "out").plume
     assert 0 < resumed_at[0] < 300

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from hypothesis import reject
 
 import nlk
 from nlk.transport import Step, SteppedFlow
@@ -73,3 +74,25 @@ class Flows:
 @pytest.fixture(scope="session")
 def flows():
     return Flows
+
+
+@pytest.fixture(scope="session")
+def track_anyhow():
+    """Track in a field that may make no sense, and assert what holds even then."""
+
+    def track_anyhow(flow, start, last, **options):
+        times = np.array([0.0, 0.5, 0.5, last])
+        try:
+            paths = nlk.track(flow, start, times, **options)
+        except nlk.InputError as error:  # about one field in a hundred spirals into an edge
+            if "millions" not in str(error):
+                raise
+            reject()
+        ended, gone = np.isfinite(paths.exit_time), times[:, None] > paths.exit_time
+        np.testing.assert_array_equal(paths.positions[0], start)
+        np.testing.assert_array_equal(np.isnan(paths.positions[..., 0]), gone)
+        np.testing.assert_array_equal(paths.status >= nlk.Status.LEFT_WEST, ended)
+        assert ((paths.final >= 0) & (paths.final <= flow.extent)).all()
+        return paths
+
+    return track_anyhow

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, reject
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
@@ -187,7 +187,7 @@ def test_a_track_depends_neither_on_its_company_nor_on_the_vectors(flows, walk, 
 
 @pytest.mark.usefixtures("_instructions")
 @given(seed=st.integers(0, 10**6), walk=st.integers(0, 3))
-def test_any_field_ends_properly(seed, walk):
+def test_any_field_ends_properly(track_anyhow, seed, walk):
     """Zeros, sinks, loops, walls and tiny speeds, with particles on faces, edges and corners."""
     rng = np.random.default_rng(seed)
     shape = rng.integers(1, 5, 3)
@@ -198,24 +198,28 @@ def test_any_field_ends_properly(seed, walk):
     flow = nlk.Flow(
         vx, vy, shape, rng.choice([1, 0.3], shape), vz=vz, active=active, check_balance=False
     )
-    start, times = (
-        rng.integers(0, 2 * shape + 1, (10 if walk > 1 else 40, 3)) / 2,
-        np.array([0.0, 0.5, 0.5, 1.5]),
-    )
+    start = rng.integers(0, 2 * shape + 1, (10 if walk > 1 else 40, 3)) / 2
     options = [{}, {"diffusion": 0.3}, {"dispersivity": (1, 0)}, {"dispersivity": (0, 0.1, 0)}]
-    try:
-        paths = nlk.track(flow, start, times, planes=[0, 0.5], stop_zones=zones, **options[walk])
-    except nlk.InputError as error:  # a few fields spiral into an edge
-        if "millions" not in str(error):
-            raise
-        reject()
-    np.testing.assert_array_equal(paths.positions[0], start)
-    np.testing.assert_array_equal(
-        np.isnan(paths.positions[..., 0]), times[:, None] > paths.exit_time
-    )
-    np.testing.assert_array_equal(paths.status >= Status.LEFT_WEST, np.isfinite(paths.exit_time))
-    assert ((paths.final >= 0) & (paths.final <= shape)).all()
+    paths = track_anyhow(flow, start, 1.5, planes=[0, 0.5], stop_zones=zones, **options[walk])
     np.testing.assert_array_equal(active.ravel()[paths.end_cell], paths.status != Status.INACTIVE)
+
+
+def test_values_in_inactive_cells_do_not_change_a_walk():
+    active = np.ones((6, 3), bool)
+    active[:, 0] = False
+
+    def walk(porosity, retardation):
+        velocities = np.tile(active[0], (7, 1)), np.zeros((6, 4))
+        flow = nlk.Flow(*velocities, (6, 3), np.where(active, 0.2, porosity), active=active)
+        options = {"diffusion": 1, "retardation": np.where(active, 2, retardation)}
+        return nlk.pathlines(flow, [[1, 2]], 1, **options)[0]
+
+    np.testing.assert_array_equal(walk(np.nan, np.nan), walk(0.1, 0))
+
+
+def test_a_walk_in_still_water_needs_a_last_time(flows):
+    with pytest.raises(nlk.InputError, match="no water flows"):
+        nlk.track(flows.uniform((0, 0), (2, 2)), [[1, 1]], [np.inf], diffusion=1)
 
 
 @pytest.mark.parametrize(

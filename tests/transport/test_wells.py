@@ -160,3 +160,43 @@ def test_a_checkpoint_resumes_only_its_own_run(tmp_path):
     for change in ({"dispersivity": (0.1, 0.2)}, {"retardation": 2}, {"weak_sinks": "stop"}):
         with pytest.raises(nlk.InputError, match="another run"):
             release(**saving, **change)
+
+
+def test_a_wells_curve_holds_the_particles_that_start_in_its_cell():
+    flow = nlk.solve_darcy(np.ones((5, 5)), (5, 5), 0, wells=[nlk.Well(2.5, 2.5, -4)])
+    spill = Injection("uniform", x=(1, 4), y=(2, 3))
+    curve = nlk.release(flow, spill, 300, np.arange(20.0), cell=1).well_curve(0)
+    assert 4 * np.trapezoid(curve.c, curve.t) == pytest.approx(1)
+
+
+def test_the_plumes_velocity_allows_for_each_cells_retardation(flows):
+    flow = flows.uniform((1, 0), (3, 1), (10, 1), widths=[[1, 1, 8], None], porosity=0.5)
+    line, retardation = Injection("line", x=0), [[1], [2], [5]]
+    plume = nlk.release(flow, line, 1, [0, 50], cell=1, retardation=retardation)
+    assert plume.homogenised_velocity == pytest.approx(10 / plume.exit_time[0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("walk", [{}, {"dispersivity": (0.3, 0.05, 0.01), "diffusion": 0.01}])
+def test_with_everything_at_once_the_outlets_get_their_shares_at_the_mean_age(walk):
+    """Whatever the spreading, water stays for the aquifer's capacity over the flow through it."""
+    rng, shape, count = np.random.default_rng(0), (8, 5, 4), 10_000
+    widths = [rng.uniform(0.5, 1.5, n) for n in shape]
+    volume, size = np.einsum("i,j,k", *widths), [w.sum() for w in widths]
+    active = np.ones(shape, bool)
+    active[3:5, 1:3, 2:] = False
+    porosity, retardation = rng.uniform(0.1, 0.4, shape), rng.uniform(1, 3, shape)
+    flow = nlk.solve_darcy(
+        rng.lognormal(0, 0.5, (*shape, 3)), size, 8, porosity=porosity, widths=widths,
+        active=active, wells=[nlk.Well(6, 2, -1.5)], recharge=-0.05,
+    )  # fmt: skip
+    inflow = np.sum(flow.vx[0] * np.outer(*widths[1:]))
+    start = Injection("plane", x=0).positions(flow, count)
+    released = rng.uniform(0, 5, count)
+    paths = nlk.track(flow, start, np.inf, retardation=retardation, release_times=released, **walk)
+    capacity = (volume * porosity * retardation)[active].sum()
+    assert paths.exit_time.mean() == pytest.approx(capacity / inflow, rel=0.02)
+    shares = np.mean(paths.boundary == 0), np.mean(paths.status == nlk.Status.LEFT_TOP)
+    np.testing.assert_allclose(
+        shares, np.divide([1.5, 0.05 * size[0] * size[1]], inflow), atol=0.01
+    )

@@ -38,6 +38,10 @@ class Case:
     injection: Injection
 
     @property
+    def particles(self) -> int:
+        return int(self.settings["transport"]["particles"])
+
+    @property
     def flow_identity(self) -> str:
         """Changes with anything that changes the flow, so that a saved one is not misused."""
         stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in self.aquifer.files]

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,11 +17,9 @@ from nlk.simulation import _paraview
 from nlk.simulation._case import Case
 from nlk.simulation._fields import Fields
 from nlk.simulation._flow import SavedFlow, save_flow
+from nlk.simulation._run import Run
 from nlk.simulation._sample import Sample
-from nlk.transport._release import foreign_checkpoint
-
-if TYPE_CHECKING:
-    from nlk.simulation._run import Run
+from nlk.transport._checkpoint import foreign_checkpoint
 
 _CHECKPOINT, _FLOW = "checkpoint.h5", "flow.h5"
 _SPARE_FLOW = "checkpoint-flow.h5"  # serves to resume while flow.h5 is a file that must stay
@@ -69,7 +66,7 @@ class RunFiles:
             kept = _keeps_flow(case) and self.working_flow == _FLOW
             save_flow(self.folder.path / self.working_flow, case, flow, kept)
 
-    def finish(self, case: Case, flow: Flow, run: "Run", sample: Sample | None) -> None:
+    def finish(self, case: Case, flow: Flow, run: Run, sample: Sample | None) -> None:
         """Write the results, and remove what an earlier run left and what served to resume.
 
         The report and the files for ParaView need a `sample`.
@@ -101,15 +98,21 @@ def claim_for_run(
     """Hold a folder that may take this run, or raise before anything in it has changed."""
     names = ["run.h5", "moments.csv", "summary.json", _CHECKPOINT]
     names += [name for name, key in _CURVES.values() if np.size(case.settings["output"][key])]
-    names += [_FLOW] * _keeps_flow(case) + [_SPEEDS] * bool(case.settings["output"]["speeds"])
-    names += [_WELLS] * bool(case.aquifer.wells) + [_REPORT] * views.report
-    names += _paraview.FILES[: None if case.aquifer.wells else -1] * views.paraview
+    optional = {
+        _FLOW: _keeps_flow(case),
+        _SPEEDS: case.settings["output"]["speeds"],
+        _WELLS: case.aquifer.wells,
+        _REPORT: views.report,
+        **dict.fromkeys(_paraview.FILES, views.paraview),
+        _paraview.WELLS: views.paraview and case.aquifer.wells,
+    }
+    names += [name for name, written in optional.items() if written]
     with storage.claim(path, "simulate", names, reading=inputs, comm=team.comm) as folder:
         files = RunFiles(folder, views)
         yield team.first(lambda: _plan(files, case)) if case.aquifer.solved else files
 
 
-def _write_tables(folder: Path, run: "Run") -> None:
+def _write_tables(folder: Path, run: Run) -> None:
     for kind, curves in run.curves.items():
         storage.write_csv(folder / _CURVES[kind][0], {"x": curves.x, "t": curves.t, "c": curves.c})
     if parts := run.wells.values():

@@ -15,6 +15,7 @@ from nlk.simulation._sample import Sample
 _MOST_CELLS = 400  # along a side of a picture
 _MOST_TILES = 8
 _MOST_NAMES = 20
+_MOST_INK = 100  # the paths' rises and falls, in heights of the picture; more would hide the field
 _PALE = ("Purples", 0.5)  # behind coloured points
 
 
@@ -43,18 +44,20 @@ def add_medium(page: Page, fields: Fields, sample: Sample) -> None:
     if field := fields.case.aquifer.arrays.get("conductivity"):
         name = "conductivity" + " along x" * (len(field.shape) > flow.ndim)
         backdrop = _Backdrop(name, along_x)
-    window, what = np.array([np.zeros(flow.ndim), flow.extent]), f"{len(sample.lines)} paths"
+    window, part = np.array([np.zeros(flow.ndim), flow.extent]), ""
     if flow.tiles > _MOST_TILES:
         first = np.median(sample.places[0, :, 0]) // flow.size[0]
         if sum(line[-1, 1] - line[0, 1] for line in sample.lines) < 0:
             first -= _MOST_TILES - 1
         first = np.clip(first, 0, flow.tiles - _MOST_TILES)
         window[:, 0] = np.array([first, first + _MOST_TILES]) * flow.size[0]
-        what += f", in {_MOST_TILES} of the {flow.tiles} equal columns of unit cells"
+        part = f", in {_MOST_TILES} of the {flow.tiles} equal columns of unit cells"
     for axis in range(1, flow.ndim):
+        lines = _projected(sample, window, axis)
+        what = f"{len(lines)} path{'s' * (len(lines) != 1)}{part}"
         view, caption = _view(fields, sample, window, axis, backdrop, what)
-        view.paths(_projected(sample, window, axis), "path")
-        view.points(np.array([line[0, [1, 1 + axis]] for line in sample.lines]), None, PALETTE[1])
+        view.paths(lines, "path")
+        view.points(np.reshape([line[0] for line in lines], (-1, 2)), None, PALETTE[1])
         page.figure(view.finish(), caption)
 
 
@@ -78,10 +81,7 @@ def _view(
 ) -> tuple[Map, str]:
     """A map of x and another axis with its wells, cut through the release; and its caption."""
     flow, hidden = fields.flow, 3 - axis
-    view = Map(
-        window[:, 0], window[:, axis], ("x", "xyz"[axis]), backdrop.name if backdrop else None
-    )
-    caption = what + "."
+    section, caption = None, what + "."
     if backdrop:
         x, along = _pixels(fields, 0, window[:, 0])
         y, up = _pixels(fields, axis, window[:, axis])
@@ -90,12 +90,18 @@ def _view(
             level = np.median(sample.places[0, :, hidden])
             cells.insert(hidden, fields.cells_at(hidden, np.array([level])))
             cut = f" at {'xyz'[hidden]} = {number(level, 3)}"
-        values = np.where(fields.active(cells), backdrop.values(cells), np.nan)
-        view.field(x, y, values.reshape(len(along), len(up)), backdrop.log, *backdrop.colours)
+        active = fields.active(cells)
+        values = np.where(active, backdrop.values(cells), np.nan).reshape(len(along), len(up))
         if np.isfinite(values).any() and np.nanmin(values) == np.nanmax(values):
             cut += f", which is {number(np.nanmin(values))} throughout"
+        if values.min() != values.max():  # one colour needs no scale, unless some cells are grey
+            section = x, y, values, backdrop.log, *backdrop.colours
         caption = f"The {backdrop.name}{cut}, and {caption}"
-        caption += " Grey cells are inactive." * (not fields.active(cells).all())
+        caption += " Grey cells are inactive." * (not active.all())
+    scale = backdrop.name if backdrop and section else None
+    view = Map(window[:, 0], window[:, axis], ("x", "xyz"[axis]), scale)
+    if section:
+        view.field(*section)
     if flow.ndim == 3:
         caption = f"{'From above' if axis == 1 else 'From the side'}. {caption}"
     if abs(view.stretch - 1) > 0.02:
@@ -120,13 +126,14 @@ def _mark_wells(view: Map, fields: Fields, window: Array, axis: int) -> None:
 
 
 def _projected(sample: Sample, window: Array, axis: int) -> list[Array]:
-    """Paths are thinned when drawn, so their ends beyond the window are cut off first."""
+    """The paths to draw. They are thinned then, so their ends beyond the window are cut off."""
     lines = []
     for line in sample.lines:
         inside = np.flatnonzero((line[:, 1] >= window[0, 0]) & (line[:, 1] <= window[1, 0]))
         if inside.size:
             lines.append(line[max(inside[0] - 1, 0) : inside[-1] + 2, [1, 1 + axis]])
-    return lines
+    ink = np.cumsum([np.abs(np.diff(line[:, 1])).sum() for line in lines]) / np.ptp(window[:, axis])
+    return lines[: 1 + np.searchsorted(ink, _MOST_INK)]
 
 
 def _pixels(fields: Fields, axis: int, limits: Array) -> tuple[Array, Array]:

@@ -11,7 +11,8 @@ from nlk.simulation._case import Case
 from nlk.simulation._fields import Fields
 from nlk.transport import Plume
 
-FILES = ("grid.vtr", "pathlines.vtp", "particles.vtp", "wells.vtp")
+WELLS = "wells.vtp"
+FILES = ("grid.vtr", "pathlines.vtp", "particles.vtp", WELLS)
 _BLOCK = 2**20  # cells worked out at a time
 _KINDS = {"head": np.float64, "active": np.bool_}  # single precision does for the rest
 
@@ -36,9 +37,9 @@ def write_paraview(folder: Path, fields: Fields, plume: Plume, lines: list[Array
     flow = fields.flow
     ends = {"status": plume.status, "exit_time": plume.exit_time}
     ends["start"] = np.pad(plume.start, ((0, 0), (0, 3 - flow.ndim)))
-    storage.write_vtp(
-        particles, plume.final, ends | ({"well": plume.boundary} if flow.wells else {})
-    )
+    if flow.wells:
+        ends["well"] = plume.boundary
+    storage.write_vtp(particles, plume.final, ends)
 
     if flow.wells:
         depth = (0.0, flow.size[2]) if flow.ndim == 3 else (0.0,)

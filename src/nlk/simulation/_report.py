@@ -3,7 +3,7 @@
 import math
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +14,8 @@ from nlk.report.maps import PALETTE
 from nlk.report.page import Page
 from nlk.simulation._fields import Fields
 from nlk.simulation._maps import add_medium, add_plume
+from nlk.simulation._run import Run
 from nlk.simulation._sample import Sample, telling_times
-
-if TYPE_CHECKING:
-    from nlk.simulation._run import Run
 
 _CURVES = {
     "resident": (
@@ -31,7 +29,7 @@ _CURVES = {
 }
 
 
-def write_report(path: Path, run: "Run", fields: Fields, sample: Sample) -> None:
+def write_report(path: Path, run: Run, fields: Fields, sample: Sample) -> None:
     """`sample` holds the particles that are drawn."""
     page = Page(f"Simulation in {fields.flow.ndim}-D")
     page.table(_facts(run, fields))
@@ -61,7 +59,7 @@ def write_report(path: Path, run: "Run", fields: Fields, sample: Sample) -> None
     page.write(path)
 
 
-def _facts(run: "Run", fields: Fields) -> Table:
+def _facts(run: Run, fields: Fields) -> Table:
     shape, transport = fields.shape, run.settings["transport"]
     times = " \N{MULTIPLICATION SIGN} "
     rows = [
@@ -74,6 +72,8 @@ def _facts(run: "Run", fields: Fields) -> Table:
     for name in ("diffusion", "dispersivity"):
         if np.any(transport[name]):
             rows.append([name, ", ".join(map(number, np.ravel(transport[name])))])
+    if transport["retardation"] != 1:
+        rows.append(["retardation", number(transport["retardation"])])
     names = {
         "effective_conductivity": "effective conductivity",
         "velocity": "velocity of the plume along x",
@@ -84,7 +84,7 @@ def _facts(run: "Run", fields: Fields) -> Table:
     return rows + [[label, value] for label, value in values.items() if value != "-"]
 
 
-def _fates(run: "Run") -> Table:
+def _fates(run: Run) -> Table:
     rows = [[f"at t = {run.plume.times[-1]:g}", "particles", "share"]]
     for name, count in run.summary["status"].items():
         if count:
@@ -94,7 +94,7 @@ def _fates(run: "Run") -> Table:
     return rows
 
 
-def _spreading(run: "Run") -> Figure:
+def _spreading(run: Run) -> Figure:
     plume, (figure, axes) = run.plume, panels(1, 2)
     profile, variance = axes[0]
     edges = np.minimum(plume.cell * np.arange(plume.counts.shape[1] + 1), plume.length)
@@ -111,7 +111,7 @@ def _spreading(run: "Run") -> Figure:
     return figure
 
 
-def _add_wells(page: Page, run: "Run", fields: Fields) -> None:
+def _add_wells(page: Page, run: Run, fields: Fields) -> None:
     page.heading("Wells")
     rows = [["well", "x", "y", "screen", "rate", "particles taken", "median time"]]
     for well in fields.flow.wells:

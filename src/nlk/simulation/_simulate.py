@@ -19,7 +19,8 @@ from nlk.simulation._case import Case, load_case
 from nlk.simulation._files import Views, claim_for_run
 from nlk.simulation._flow import case_flow
 from nlk.simulation._paraview import check_paraview_size
-from nlk.simulation._run import Run, collect
+from nlk.simulation._results import collect
+from nlk.simulation._run import Run
 from nlk.simulation._sample import take_sample
 from nlk.simulation._speeds import MOST_PLANES, Speeds, measure_speeds
 from nlk.transport import Plume, pathlines, release
@@ -37,13 +38,23 @@ def simulate(
     report: bool = False,
     paraview: bool = False,
 ) -> Run:
-    """Run a case, given as a TOML file or as a dict with the same keys.
+    """Solve a case's flow, track its particles, and make their curves.
 
-    With an `output` folder the results and checkpoints are written there, and a run that was
-    interrupted resumes, on any number of ranks. Every rank of `comm` passes the same arguments
-    and receives the result. `threads` is for each rank, and by default its share of the cores.
-    `report` adds report.html to the folder, and `paraview` the grid, paths and particles as files
-    for ParaView.
+    Parameters
+    ----------
+    case
+        A TOML file, or a dict with the same keys.
+    output
+        A folder for the results and checkpoints. A run that was interrupted there resumes, on any
+        number of ranks.
+    comm
+        An mpi4py communicator. Every rank passes the same arguments, and receives the result.
+    threads
+        On each rank; by default the rank's share of the node's cores.
+    progress
+        Show progress bars.
+    report, paraview
+        Add report.html to the folder; and the grid, paths and particles as files for ParaView.
     """
     team, began = Team(comm), time.monotonic()
     require_mpi4py_if_launched()
@@ -94,38 +105,32 @@ def _check_size(case: Case, team: Team, threads: int, views: Views) -> None:
         _memory.require(needed, f"a field of {cells:,} cells", "use a coarser grid")
         if views.paraview:
             check_paraview_size(case)
-        timed = min(output["speeds"], case.settings["transport"]["particles"])
+        timed = min(output["speeds"], case.particles)
         _memory.require(64 * MOST_PLANES * timed, f"the speeds of {timed:,} particles", "use fewer")
         check_tally_size(
-            case.settings["transport"]["particles"], len(case.times),
-            count_cells(case.cell, case.aquifer.extent[0]), np.size(output["planes"]),
-            threads * neighbours,
+            case.particles, len(case.times), count_cells(case.cell, case.aquifer.extent[0]),
+            np.size(output["planes"]), threads * neighbours,
         )  # fmt: skip
 
 
 def _speeds(case: Case, flow: Flow, team: Team, threads: int) -> Speeds | None:
-    options, particles = (
-        {**case.tracking, "threads": threads},
-        case.settings["transport"]["particles"],
-    )
-    if not (count := min(case.settings["output"]["speeds"], particles)):
+    if not (count := min(case.settings["output"]["speeds"], case.particles)):
         return None
-    start = case.injection.positions(flow, count, options["seed"])
-    return measure_speeds(flow, start, case.cell, comm=team.comm, **options)
+    start = case.injection.positions(flow, count, case.settings["seed"])
+    return measure_speeds(flow, start, case.cell, comm=team.comm, threads=threads, **case.tracking)
 
 
 def _transport(
     case: Case, flow: Flow, team: Team, checkpoint: Path | None, threads: int, progress: bool
 ) -> tuple[Plume, list[Array]]:
-    options = {**case.tracking, "threads": threads}
-    particles, output = case.settings["transport"]["particles"], case.settings["output"]
+    options, output = {**case.tracking, "threads": threads}, case.settings["output"]
     # Pathlines come first: if they do not fit in memory, no long work is lost.
     lines: list[Array] = []
-    if count := min(output["pathlines"], particles):
+    if count := min(output["pathlines"], case.particles):
         start = case.injection.positions(flow, count, options["seed"])
         lines = team.first(lambda: pathlines(flow, start, case.times[-1], **options))
     plume = release(
-        flow, case.injection, particles, case.times, cell=case.cell, planes=output["planes"],
+        flow, case.injection, case.particles, case.times, cell=case.cell, planes=output["planes"],
         comm=team.comm, checkpoint=checkpoint,
         checkpoint_seconds=output["checkpoint_seconds"], progress=progress, **options,
     )  # fmt: skip

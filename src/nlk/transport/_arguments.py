@@ -48,9 +48,12 @@ def check_dispersivity(dispersivity: Any, extent: Sequence[float] = (np.inf,)) -
     return tuple(positive("dispersivity", lengths[axis], or_zero=True) for axis in (0, 1, -1))
 
 
-def check_retardation(retardation: Any, shape: tuple[int, ...]) -> Any:
-    """Return a positive float, or such an array of the grid's shape."""
-    values = _for_cells("retardation", retardation, shape)
+def check_retardation(retardation: Any, shape: tuple[int, ...], active: Array | None) -> Any:
+    """Return a positive float, or such an array of the grid's shape, with 1 in inactive cells."""
+    values = as_floats("retardation", retardation)
+    if active is not None and values.shape == shape:
+        values = np.where(active, values, 1.0)
+    values = _for_cells("retardation", values, shape)
     least = positive("retardation", values.min())
     return values if values.ndim else least
 

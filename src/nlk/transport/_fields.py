@@ -103,6 +103,13 @@ def field_of_step(flow: SteppedFlow, step: Step, rules: Rules) -> Field:
     )  # fmt: skip
 
 
+def highest_porosity(field: Field) -> float:
+    """Among the cells that hold water."""
+    if field.marks is None or not np.ndim(field.porosity):
+        return float(np.max(field.porosity))
+    return float(field.porosity.max(initial=0, where=~_is_closed(field.marks)))
+
+
 def pick_wells(flow: Flow, backward: bool, sinks: Array, cell: Array, ids: Array) -> Array:
     """The wells that took particles in these cells. A cell's sinks share them by their rates."""
     cells, wells, rates = _draining_wells(flow, backward)
@@ -162,8 +169,11 @@ def _outflow(faces: tuple[Array, ...], index: tuple[Array, ...], backward: bool)
     return np.array(parts)
 
 
+def _is_closed(marks: Array) -> Array:
+    return (marks == CellKind.INACTIVE) | (marks == CellKind.PASS_THROUGH)
+
+
 def _with_stop_zones(marks: Array, rules: Rules) -> Array | None:
     if rules.stop_zones is not None:
-        closed = (marks == CellKind.INACTIVE) | (marks == CellKind.PASS_THROUGH)
-        marks[rules.stop_zones & ~closed] = _STOP_ZONE
+        marks[rules.stop_zones & ~_is_closed(marks)] = _STOP_ZONE
     return marks if marks.max() else None

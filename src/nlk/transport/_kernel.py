@@ -29,6 +29,7 @@ from nlk.transport._fields import (
     cache_order,
     field_of_flow,
     field_of_step,
+    highest_porosity,
     mostly_balances,
     pick_wells,
 )
@@ -116,7 +117,9 @@ class Tracker:
             bool(backward),
             check_weak_sinks(weak_sinks, "share" if isinstance(flow, Flow) else "pass"),
             None if stop_zones is None else check_stop_zones(stop_zones, flow.shape),
-            check_retardation(retardation, flow.shape),
+            check_retardation(
+                retardation, flow.shape, flow.active if isinstance(flow, Flow) else None
+            ),
         )
         _check_speed(flow, rules)
         times = check_times(times, open_ended=True)
@@ -194,7 +197,7 @@ class Tracker:
 
     def _for_walk(self, field: Field) -> Field:
         if self.diffusion and not self.step_is_given:
-            return replace(field, highest_porosity=float(np.max(field.porosity)))
+            return replace(field, highest_porosity=highest_porosity(field))
         return field
 
     @cached_property
@@ -244,6 +247,8 @@ class Tracker:
             return
         walks_in_steps = self.diffusion or (any(self.dispersivity) and self.step_is_given)
         if walks_in_steps and field.until == self.times[-1] == np.inf:
+            if field.quickest_passage == np.inf:
+                raise InputError("no water flows, so no particle leaves; give a finite last time")
             # Solute leaves only with the water, and most of that is far slower than the fastest.
             check_step_count(self.nominal_step, 1e3 * field.quickest_passage)
         order = order.astype(np.int64, copy=False)

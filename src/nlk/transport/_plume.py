@@ -31,7 +31,7 @@ class Plume:
     start, final, exit_time, status, arrivals, end_cell, boundary
         A row for each particle, as in `Paths`.
     homogenised_velocity
-        That of the flow, in the direction of tracking, over the retardation.
+        That of the flow, in the direction of tracking, and slowed by the retardation.
     wells
         A row (x, y, rate) for each of the flow's wells.
     """
@@ -193,6 +193,7 @@ def arrival_curve(
     if len(times) < 2 or not np.diff(times).all():
         raise InputError("a curve of arrivals needs two or more distinct times")
     arrived = np.searchsorted(np.sort(as_floats("travel_times", travel_times)), times, "right")
+    arrived[times == 0] = 0  # those that start at the place belong to the first interval
     rate = _rate(arrived[:, None] / whole("particles", particles), times)[:, 0]
     values = rate / positive("discharge", discharge)
     return Curves(np.full(len(times), distance), times, values, concentration="flux")

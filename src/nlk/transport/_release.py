@@ -1,6 +1,7 @@
 """Tracking of many particles over ranks and threads, with tallies in place of positions."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ from nlk._checks import positive, whole
 from nlk._progress import progress_bar
 from nlk.errors import InputError
 from nlk.flow import Flow
-from nlk.parallel import Team, fingerprint
+from nlk.parallel import Team
+from nlk.transport import _checkpoint
 from nlk.transport._arguments import check_times
 from nlk.transport._dealer import Dealer
 from nlk.transport._injection import Injection, sampler_for
@@ -86,11 +88,9 @@ def release(
         workers = tracker.threads * team.neighbours
         check_tally_size(particles, len(tracker.times), widths[0], len(distinct), workers)
         tallies = [np.zeros((tracker.threads, len(tracker.times), n), np.int64) for n in widths]
-        identity = fingerprint(
-            particles, cell, tracker.times, tracker.planes, tracker.diffusion,
-            tracker.nominal_step, tracker.seed, tracker.backward, flow.extent, sampler.corners,
-            injection.kind, injection.by_flux, *_further_settings(tracker, flow),
-        )  # fmt: skip
+        identity = _checkpoint.settings_identity(
+            flow, tracker, injection, sampler.corners, particles, cell
+        )
     team.agree("particles, times and settings", identity, str(checkpoint))
     # A row a particle: start, final, exit time, status, arrivals, end cell.
     ndim, first_plane = flow.ndim, 2 * flow.ndim + 2
@@ -98,8 +98,10 @@ def release(
 
     done = 0
     if checkpoint is not None:
-        identity = team.first(lambda: fingerprint(identity, *_arrays(tracker, flow)))
-        done = team.first(lambda: _resume(Path(checkpoint), identity, flow, table, tallies))
+        identity = team.first(lambda: _checkpoint.whole_identity(identity, flow, tracker))
+        done = team.first(
+            lambda: _checkpoint.resume(Path(checkpoint), identity, flow, table, tallies)
+        )
         team.publish(table, range(done if team.rank == 0 else 0))
 
     def track(ids: range) -> None:
@@ -118,11 +120,11 @@ def release(
             bar.update(count)
             due = team.gather(time.monotonic() - saved >= checkpoint_seconds)[0]
             if checkpoint is not None and due and done < particles:
-                _save(team, checkpoint, identity, table[:done], tallies)
+                _checkpoint.save(team, Path(checkpoint), identity, table[:done], tallies)
                 saved = time.monotonic()
 
     counts, zones, moments = (team.total(tally.sum(axis=0)) for tally in tallies)
-    velocity = flow.homogenised_velocity(comm) * (-1 if backward else 1)
+    velocity = _solute_velocity(flow, tracker.rules.retardation, comm)
     status, end_cell = table[:, first_plane - 1].astype(np.int8), table[:, -1].astype(np.int64)
     first_of_each = np.unique(tracker.planes, return_index=True)[1]
     in_order = np.array_equal(distinct, tracker.planes)
@@ -131,7 +133,7 @@ def release(
         start=table[:, :ndim], final=table[:, ndim : 2 * ndim], exit_time=table[:, 2 * ndim],
         status=status,
         arrivals=table[:, first_plane:-1] if in_order else table[:, first_plane + first_of_each],
-        homogenised_velocity=velocity / float(np.mean(tracker.rules.retardation)),
+        homogenised_velocity=-velocity if backward else velocity,
         end_cell=end_cell, boundary=tracker.wells_that_took(status, end_cell),
         wells=np.array([(well.x, well.y, well.rate) for well in flow.wells]).reshape(-1, 3),
     )  # fmt: skip
@@ -148,55 +150,9 @@ def check_tally_size(particles: int, times: int, cells: int, planes: int, worker
         raise InputError(f"at most {_MOST_PARTICLES:,} particles fit in one run")
 
 
-def _further_settings(tracker: Tracker, flow: Flow) -> list[Any]:
-    """Those that a run of format 1 lacks. Without them its checkpoints keep their identity."""
-    retardation = tracker.rules.retardation
-    settings: list[Any] = [(tracker.dispersivity, tracker.step_is_given)] * any(
-        tracker.dispersivity
-    )
-    settings += [retardation] * (not np.ndim(retardation) and retardation != 1)
-    return settings + [(flow.wells, tracker.rules.weak_sinks)] * _has_sinks(flow)
-
-
-def _arrays(tracker: Tracker, flow: Flow) -> list[Any]:
-    """Likewise all that is too large for every rank to sum."""
-    rules, arrays = tracker.rules, [*flow.velocities, flow.porosity]
-    further: list[Any] = [flow.active, rules.stop_zones, rules.retardation, *(flow.widths or ())]
-    arrays += [array for array in further if np.ndim(array)]
-    return arrays + [flow.recharge, flow.well_cells[2]] * _has_sinks(flow)
-
-
-def _has_sinks(flow: Flow) -> bool:
-    return bool(flow.wells or np.any(flow.recharge))
-
-
-def _save(team: Team, path: Any, identity: str, rows: Any, tallies: list[Any]) -> None:
-    totals = {str(k): team.total(tally.sum(axis=0)) for k, tally in enumerate(tallies)}
-    state = {"identity": identity, "rows": rows, "tallies": totals}
-    team.first(lambda: storage.save(path, "checkpoint", state))
-
-
-def _resume(path: Path, identity: str, flow: Flow, table: Any, tallies: list[Any]) -> int:
-    storage.prepare_folder(path.parent)
-    state = storage.load(path, "checkpoint") if path.is_file() and path.stat().st_size else None
-    storage.check_save(path, "checkpoint")
-    if state is None:
-        return 0
-    if state.get("identity") != identity:
-        raise foreign_checkpoint(path)
-    with storage.decoding(path):
-        rows = state["rows"]
-        if flow.ndim == 2 and rows.shape[1] == table.shape[1] - 1:  # format 1 has no end cells
-            i, j = (rows[:, 2:4] / flow.spacing).astype(np.int64).T
-            nx, ny = flow.shape
-            cells = np.minimum(i, nx * flow.tiles - 1) % nx * ny + np.minimum(j, ny - 1)
-            rows = np.column_stack([rows, cells])
-        table[: len(rows)] = rows
-        for k, tally in enumerate(tallies):
-            tally[0] = state["tallies"][str(k)].reshape(tally[0].shape)
-    return len(rows)
-
-
-def foreign_checkpoint(path: Path) -> InputError:
-    """The refusal to resume from, or to replace, a checkpoint that other settings made."""
-    return InputError(f"{path} is the checkpoint of another run; remove it, or write elsewhere")
+def _solute_velocity(flow: Flow, retardation: Any, comm: Any) -> float:
+    """The homogenised velocity along x. Retardation acts as a factor on each cell's porosity."""
+    most = float(np.max(retardation))
+    if np.ndim(retardation):
+        flow = replace(flow, porosity=flow.porosity * (retardation / most), check_balance=False)
+    return flow.homogenised_velocity(comm) / most
