@@ -25,7 +25,7 @@ def read(models):
     """read(name) reads one of them as MODPATH was told to; read(name, source) a copy of it."""
 
     def read(name, source=None, **options):
-        iface = {"RCH": 6} | ({"ET": 6} if name in ("classic", "full") else {})
+        iface = {"RCH": 6} | ({"ET": 6} if name in ("classic", "full", "lake") else {})
         options = {"porosity": POROSITY.get(name, (0.3, 0.1)), "iface": iface, **options}
         return nlk.read_modflow(source or models / name, **options)
 

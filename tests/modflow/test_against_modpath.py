@@ -26,7 +26,7 @@ def assert_same(flow, file, status, node, time, place, start_time=None, **option
 
 @pytest.mark.filterwarnings("ignore:the model's time ran out")
 @pytest.mark.parametrize("run", RUNS)
-@pytest.mark.parametrize("name", ["valley", "seasons", "classic", "full"])
+@pytest.mark.parametrize("name", ["valley", "seasons", "classic", "full", "lake"])
 def test_own_models(read, models, name, run):
     with np.load(models / name / "modpath.npz") as saved:
         theirs, start_time = saved[run].view(np.recarray), saved[f"{run}_start_time"]

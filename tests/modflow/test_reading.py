@@ -1,6 +1,7 @@
 """However a model is handed over, it gives the same flow."""
 
 import pickle
+import re
 import shutil
 import sys
 
@@ -80,26 +81,50 @@ def test_steps_that_modflow_chose(read, copy):
     np.testing.assert_allclose(read("seasons", folder).step_times, read("seasons").step_times)
 
 
-def test_modflow_nwt(read, copy):
-    flow = read("classic", copy("classic", "classic.nam", "LPF ", "UPW "))
+def test_a_classic_model_from_windows(read, copy):
+    """It was run from the folder above its name file, whose comments are not in UTF-8."""
+    folder = copy("classic")
+    inner = folder / "model files"
+    inner.mkdir()
+    for file in folder.glob("classic.*"):
+        file.rename(inner / file.name)
+    text = re.sub(r"classic\.\w+", r"'.\\Model Files\\\g<0>'", (inner / "classic.nam").read_text())
+    (inner / "classic.nam").write_text(f"# Müller\n{text}", encoding="cp1252", newline="\r\n")
+    assert_same(read("classic", inner), read("classic"))
+
+
+def test_an_empty_line_of_options(read, copy):
+    """The line after it says (FREE), but the flow package is still in fixed format."""
+    folder = copy("full")
+    comment, _, _, rest = (folder / "full.bas").read_text().split("\n", 3)
+    (folder / "full.bas").write_text(f"{comment}\n\nINTERNAL 1 (FREE) -1\n{rest}")
+    assert_same(read("full", folder), read("full"))
+
+
+def test_a_packages_own_totals_are_no_flows(read, copy):
+    """UZF's option NETFLUX saves the sums of other terms in the same form."""
+    folder = copy("full")
+    record = (folder / "full.cbw").read_bytes().replace(b"      WELLS", b"NETRECHARGE")
+    assert b"NETRECHARGE" in record
+    with open(folder / "full.cbw", "ab") as file:
+        file.write(record)
+    assert_same(read("full", folder), read("full"))
+
+
+def test_a_lakes_stage_is_no_head(read):
+    flow = read("lake")
     assert "MODFLOW-NWT" in repr(flow)
-    assert_same(flow, read("classic"))
+    assert len(flow.starts_in_cells([(0, 3, 7), (1, 3, 7)])) == 1
 
 
-def test_drained_cells_whose_heads_are_hidden(read, copy, flopy):
-    """MODFLOW-NWT saves its heads like this if IPHDRY is set."""
-    folder, newton = copy("seasons"), read("seasons")
-    with flopy.utils.HeadFile(folder / "seasons.hds") as file:
-        place = file.iposarray[0]
-    heads = np.memmap(folder / "seasons.hds", float, "r+", place, (6, 10))
-    heads[heads < newton._grid.bottom[0]] = -1e30
-    assert (heads == -1e30).any()
-    heads.flush()
-    flow = read("seasons", folder)
-    starts = flow.starts_by_recharge(200)
-    np.testing.assert_allclose(starts, newton.starts_by_recharge(200))
-    sources = nlk.track_modflow(flow, starts - [0, 0, 0.01], backward=True, start_time=400)
-    assert set(sources.endpoints().package) == {"RCHA_0"}
+def test_recharge_falls_through_cells_whose_heads_are_hidden(read):
+    """MODFLOW-NWT hides the heads of drained cells, here in the west, if IPHDRY is set."""
+    flow = read("lake")
+    starts = flow.starts_by_recharge(2000)
+    (x, y), land = flow.edges, np.ones(flow.grid_shape[1:])
+    land[:2, 4:6] = land[3:5, 7:9] = 0
+    areas = land * np.outer(np.diff(y)[::-1], np.diff(x))
+    assert np.mean(starts[:, 0] < x[4]) == pytest.approx(areas[:, :4].sum() / areas.sum(), abs=0.01)
 
 
 def test_messages_name_cells_as_modflow_does(read):

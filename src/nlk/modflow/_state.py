@@ -11,6 +11,7 @@ from nlk._checks import Array
 from nlk.errors import InputError
 from nlk.modflow import _balance, _faces
 from nlk.modflow._grid import Grid, joined, reordered
+from nlk.modflow.files.description import Description
 from nlk.modflow.files.results import Results, Term
 from nlk.modflow.files.schedule import different_runs, step_name
 from nlk.modflow.files.terms import STORES
@@ -38,7 +39,7 @@ class State:
     terms
         Those of the packages, each flow with its face.
     in_dry_cells
-        Their flows into cells that are not wet. MODFLOW-NWT can hide the head of a drained cell
+        Their flows in cells that are not wet. MODFLOW-NWT can hide the head of a drained cell
         and yet pass its recharge down, so these are in `flows` already.
     """
 
@@ -65,7 +66,7 @@ class State:
         passing = grid.domain < 0
         for layer in np.flatnonzero(passing[1:].any(axis=(1, 2))) + 1:
             flows[0][layer] += passing[layer] * flows[0][layer - 1]
-        wet = _wet(grid, heads, model.no_head, flows)
+        wet = _wet(model, heads, flows)
         thickness, height = _saturated(grid, heads, wet)
 
         if model.downhill and _balance.runs_uphill(flows, heads, wet):
@@ -79,7 +80,7 @@ class State:
 
         steady = not any(len(term.cells) for term in terms if term.kind in STORES)
         terms = [_faces.with_faces(term, iface) for term in terms if term.kind not in STORES]
-        dry = [term.part(~wet.ravel()[term.cells] & (term.rates > 0)) for term in terms]
+        dry = [term.part(~wet.ravel()[term.cells]) for term in terms]
         terms = [_on_outer_faces(term, grid, wet, when, complain) for term in terms]
         return cls(grid, heads, wet, thickness, height, flows, terms, dry, steady)
 
@@ -89,9 +90,9 @@ class State:
         shape = self.grid.shape[::-1]
         discharge: Any = [np.zeros(np.add(shape, np.arange(3) == axis)) for axis in range(3)]
         down, south, east = map(reordered, self.flows)
-        discharge[0][1:] = east
-        np.negative(south, out=discharge[1][:, :-1])
-        np.negative(down, out=discharge[2][..., :-1])
+        discharge[0][1:], discharge[1][:, :-1], discharge[2][..., :-1] = east, south, down
+        for faces in discharge[1:]:  # twice as fast as negating while they are reordered
+            faces *= -1
         sinks, sources = np.zeros(shape), np.zeros(shape)
         for term in self.terms:
             place = np.array(self.grid.indices(term.cells))
@@ -138,15 +139,18 @@ def _add(values: Array, indices: Array, amounts: Array) -> None:
     np.add.at(values.reshape(-1), np.ravel_multi_index(tuple(indices), values.shape), amounts)
 
 
-def _wet(grid: Grid, heads: Array, no_head: tuple[float, ...], flows: list[Array]) -> Array:
-    wet = (grid.domain > 0) & (np.abs(heads) < 1e29)
-    for mark in no_head:
-        marked = heads == heads.dtype.type(np.clip(mark, -1e38, 1e38))
-        if mark == 0:  # sea level is a true head too, in a cell through which water flows
-            for axis, flow in enumerate(flows):
-                marked &= (flow == 0) & (np.roll(flow, 1, axis) == 0)
-        wet &= ~marked
-    return wet
+def _wet(model: Description, heads: Array, flows: list[Array]) -> Array:
+    """Where its head leaves that open, a cell is wet if water flows through a face."""
+    wet, unsure = (model.grid.domain > 0) & (np.abs(heads) < 1e29), model.switched_off
+    for mark in model.no_head:
+        if mark == 0:  # sea level is a true head too
+            unsure = unsure | (heads == 0)
+        elif abs(mark) < 1e29:
+            wet &= heads != heads.dtype.type(mark)
+    if np.any(still := wet & unsure):
+        for axis, flow in enumerate(flows):
+            still &= (flow == 0) & (np.roll(flow, 1, axis) == 0)
+    return wet & ~still
 
 
 def _saturated(grid: Grid, heads: Array, wet: Array) -> tuple[Array, Array]:

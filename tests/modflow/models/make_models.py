@@ -1,8 +1,8 @@
 """Make the small MODFLOW models in this folder, and MODPATH 7's end points in them.
 
-    python make_models.py MF6 MF2005 MODPATH7
+    python make_models.py MF6 MF2005 MFNWT MODPATH7
 
-The arguments are the paths of those three programs. The tests need none of them.
+The arguments are the paths of those four programs. The tests need none of them.
 """
 
 import runpy
@@ -136,17 +136,19 @@ def seasons(program):
     answer(model, "2\nRCH\n6\nRCHA\n6\n", start=100, end=2700)
 
 
-def older(name, program, seed, **timing):
+def older(name, program, seed, version="mf2005", **timing):
     """Constant heads, drains, general heads, recharge and evapotranspiration."""
     model = modflow.Modflow(
-        name, exe_name=program, model_ws=HERE / name, xll=1000, yll=2000, rotation=-10
-    )
+        name, version=version, exe_name=program, model_ws=HERE / name, xll=1000, yll=2000,
+        rotation=-10,
+    )  # fmt: skip
     grid, k = ground((2, 7, 10), seed)
     modflow.ModflowDis(model, **grid, **timing)
     ibound, heads = np.ones(k.shape, int), np.full(k.shape, 42.0)
     ibound[:, :2, 4:6], ibound[1, :, -1], heads[1, :, -1] = 0, -1, 27
     modflow.ModflowBas(model, ibound=ibound, strt=heads, hnoflo=-999.99)
-    modflow.ModflowPcg(model, mxiter=300, hclose=1e-7, rclose=1e-5)
+    if version == "mf2005":
+        modflow.ModflowPcg(model, mxiter=300, hclose=1e-7, rclose=1e-5)
     modflow.ModflowRch(model, ipakcb=53, rech=9e-4)
     modflow.ModflowEvt(model, ipakcb=53, nevtop=1, surf=30, evtr=1.5e-3, exdp=3)
     modflow.ModflowDrn(model, ipakcb=53, stress_period_data=[(0, 5, 7, 27.5, 30)])
@@ -183,6 +185,23 @@ def full(program):
     solve(model)
 
 
+def lake(program):
+    """MODFLOW-NWT with drained cells, whose heads it hides, and a lake, whose stage it saves."""
+    model, k = older("lake", program, 5, "mfnwt")
+    modflow.ModflowNwt(model, headtol=1e-7, fluxtol=1e-4, maxiterout=500)
+    modflow.ModflowUpw(model, ipakcb=53, laytyp=[1, 0], hk=k, vka=k / 5, hdry=-888, iphdry=1)
+    water = np.zeros(k.shape, int)
+    water[0, 3:5, 7:9] = 1
+    model.bas6.ibound = model.bas6.ibound.array * (water == 0)
+    modflow.ModflowLak(
+        model, ipakcb=53, theta=-1, nssitr=99, sscncr=1e-6, stages=28.0, stage_range=[(24, 40)],
+        lakarr=water, bdlknc=0.1 * water, flux_data={0: [[0, 0, 0, 60]]},
+    )  # fmt: skip
+    modflow.ModflowOc(model, stress_period_data={(0, 0): ["save head", "save budget"]})
+    solve(model)
+    answer(model, "-999.99 -888\n2\nRECHARGE\n6\nET\n6\n1 0\n")
+
+
 def answer(model, basic, start=0.0, end=0.0, count=80):
     """Save MODPATH's ends of three runs, forward from `start` and backward from `end`."""
     folder, name = HERE / model.name, model.name
@@ -196,19 +215,22 @@ def answer(model, basic, start=0.0, end=0.0, count=80):
             basic += "INTERNAL 1 (FREE) 0\n" + "".join(" ".join(map(str, r)) + "\n" for r in layer)
     basic += "".join(f"CONSTANT {value}\n" for value in POROSITY[: heads.shape[1]])
     random = np.random.default_rng(0)
-    cells = random.choice(np.flatnonzero((np.abs(heads) < 500).all(axis=0)), count)
+    wet = (np.abs(heads) < 500).all(axis=0)
+    if model.version != "mf6":
+        wet &= model.bas6.ibound.array != 0
+    cells = random.choice(np.flatnonzero(wet), count)
     local, ends = random.uniform(0.01, 0.99, (count, 3)), {}
     for run, options in RUNS.items():
         time = end if run == "backward" else start
         MODPATH["write"](folder, files, basic, cells, local, start_time=time, **options)
-        MODPATH["run"](sys.argv[3], folder)
+        MODPATH["run"](sys.argv[4], folder)
         ends |= {run: MODPATH["read"](folder), f"{run}_start_time": time}
     shutil.copy(folder / "run.sloc", folder / "starts.sloc")
     np.savez_compressed(folder / "modpath.npz", **ends)
 
 
 if __name__ == "__main__":
-    for make, program in {strip: 1, valley: 1, seasons: 1, classic: 2, full: 2}.items():
+    for make, program in {strip: 1, valley: 1, seasons: 1, classic: 2, full: 2, lake: 3}.items():
         shutil.rmtree(HERE / make.__name__, ignore_errors=True)
         make(sys.argv[program])
         for pattern in ("run.*", "*.lst", "*.list"):

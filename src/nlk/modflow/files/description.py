@@ -34,7 +34,9 @@ class Description:
     packages
         The type of each package that should have saved flows, such as "WEL".
     no_head
-        The values that stand for the head of an inactive or a dry cell.
+        The values that stand for the head of an inactive or a dry cell, besides 1e30 and -1e30.
+    switched_off
+        The cells that are inactive at first. Some may rewet; others hold a lake's stage as a head.
     downhill
         Whether flow between two cells of a layer must run towards the lower head.
     """
@@ -49,6 +51,7 @@ class Description:
     packages: tuple[str, ...]
     no_head: tuple[float, ...]
     downhill: bool
+    switched_off: Array | bool = False
 
     def __post_init__(self) -> None:
         for number, (length, steps, multiplier) in enumerate(self.periods, 1):

@@ -36,3 +36,27 @@ def reading(path: Path, trouble: str) -> Iterator[Any]:
     except Exception as error:
         said = " ".join(str(error).split())[:300] or type(error).__name__
         raise InputError(f"{path} {trouble} (FloPy: {said})") from None
+
+
+class _InOrder(list[Any]):
+    """A list whose equal entries come one after the other."""
+
+    def __contains__(self, entry: object) -> bool:
+        return entry in self[-1:]
+
+
+def indexed(reader: Any, path: Path, **options: str) -> Any:
+    """One of FloPy's readers of binary files, made in a time that is linear in their steps.
+
+    For each record it searches its lists of all earlier steps, which takes minutes at 10,000.
+    """
+    file = reader.__new__(reader)
+
+    def build_index() -> None:
+        file.times, file.kstpkper = _InOrder(), _InOrder()
+        reader._build_index(file)
+
+    file._build_index = build_index
+    file.__init__(path, **options)
+    del file._build_index
+    return file

@@ -1,5 +1,8 @@
 """A model of MODFLOW-2005, or of MODFLOW-NWT or -2000, which write the same results."""
 
+import re
+from contextlib import ExitStack
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +21,9 @@ _WITH_FLOWS |= {"LAK", "MNW1", "MNW2", "UZF", "IBS", "SUB", "SWT"}
 _NOT_READ = {"SWI2": "seawater intrusion (SWI2)", "SMS": "MODFLOW-USG", "CLN": "MODFLOW-USG"}
 _TIME_UNITS = {1: "seconds", 2: "minutes", 3: "hours", 4: "days", 5: "years"}
 _LENGTH_UNITS = {1: "feet", 2: "meters", 3: "centimeters"}
+_AS_TEXT = {"encoding": "utf-8-sig", "errors": "replace"}
+# Where the grid lies in the world, as FloPy notes it above a name file.
+_PLACE = re.compile(r"\b(xll|yll|xul|yul|rotation) *: *([-+]?[\d.]+(?:e[-+]?\d+)?)", re.IGNORECASE)
 
 
 def entries(path: Path) -> list[Words]:
@@ -28,7 +34,8 @@ def entries(path: Path) -> list[Words]:
 def describe(path: Path) -> Description:
     """The model of a name file."""
     rows = entries(path)
-    files = {row[0].upper(): located(path.parent, row[2]) for row in rows}
+    folder = _working_folder(path, rows)
+    files = {row[0].upper(): located(folder, row[2]) for row in rows}
     if "DISU" in files:
         raise unstructured(path, "DISU, of MODFLOW-USG")
     for kind in _NOT_READ.keys() & files:
@@ -40,11 +47,12 @@ def describe(path: Path) -> Description:
             raise InputError(f"{path} has no {kind} package{advice}")
         if not files[kind].is_file():
             raise InputError(f"{files[kind]}, the model's {kind} package, does not exist")
-    options = next(lines(files["BAS6"]), "").upper()
+    text = lines(files["BAS6"], skip=False)  # the line of options may be empty
+    options = words(next((line for line in text if not line.startswith("#")), "").upper())
     if "XSECTION" in options:
         raise InputError(f"{files['BAS6']} has the option XSECTION, which nlk does not read")
 
-    units = {int(row[1]): located(path.parent, row[2]) for row in rows}
+    units = {int(row[1]): located(folder, row[2]) for row in rows}
     heads = result_file(_head_file(files["OC"], units), "heads")
     binary = [units[int(row[1])] for row in rows if row[0].upper() == "DATA(BINARY)"]
     if not (budgets := tuple(filter(_holds_flows, dict.fromkeys(binary)))):
@@ -52,11 +60,8 @@ def describe(path: Path) -> Description:
             f"flows are not saved: no DATA(BINARY) file of {path} holds a budget; give every "
             "package a budget unit, SAVE BUDGET at every step, and run MODFLOW again"
         )
-    with library.reading(path, "has a DIS or BAS6 package that cannot be read") as flopy:
-        model = flopy.modflow.Modflow.load(
-            path.name, exe_name=None, model_ws=path.parent, load_only=["BAS6"], check=False
-        )
-        dis, place = model.dis, model.modelgrid
+    model = _load(path, folder, rows, "FREE" in options)
+    dis, place = model.dis, model.modelgrid
     if (beds := np.flatnonzero(dis.laycbd.array[:-1])).size:
         raise InputError(
             f"{files['DIS']} has a quasi-3D confining bed (LAYCBD) below layer {beds[0] + 1}, for "
@@ -67,7 +72,7 @@ def describe(path: Path) -> Description:
     grid = Grid(
         _as_written(dis.delr.array), _as_written(dis.delc.array), _as_written(dis.top.array),
         bottom,
-        np.ones(bottom.shape, np.int8),  # the heads say which are active: IBOUND = 0 may rewet
+        np.ones(bottom.shape, np.int8),  # each step says which are active
         np.broadcast_to(convertible[:, None, None], bottom.shape),
         (float(place.xoffset), float(place.yoffset)), float(place.angrot),
         _LENGTH_UNITS.get(dis.lenuni, ""),
@@ -79,8 +84,37 @@ def describe(path: Path) -> Description:
         _TIME_UNITS.get(dis.itmuni, ""), heads, budgets,
         packages=tuple(kind for kind in files if kind in _WITH_FLOWS),
         no_head=(float(_as_written(np.array(model.bas6.hnoflo))), dry),
-        downhill=not {"LVDA", "VDF"} & files.keys(),
+        downhill=not {"LVDA", "VDF"} & files.keys(), switched_off=model.bas6.ibound.array == 0,
     )  # fmt: skip
+
+
+def _working_folder(path: Path, rows: list[Words]) -> Path:
+    """Where MODFLOW ran. Its names may lead there from a folder above the name file."""
+    grids = [row[2] for row in rows if row[0].upper() == "DIS"]
+    folders = path.parent, path.absolute().parent.parent
+    return next((f for f in folders for name in grids if located(f, name).is_file()), path.parent)
+
+
+def _load(path: Path, folder: Path, rows: list[Words], free: bool) -> Any:
+    """A FloPy model of DIS and BAS6. Its own reader of name files finds fewer of their files."""
+    header = "".join(takewhile(lambda line: line.startswith("#"), lines(path, skip=False)))
+    place = {name.lower(): value for name, value in _PLACE.findall(header)}
+    trouble = "has a DIS or BAS6 package that cannot be read"
+    with library.reading(path, trouble) as flopy, ExitStack() as stack:
+        model = flopy.modflow.Modflow(
+            exe_name=None, model_ws=folder, **{name: real(value) for name, value in place.items()}
+        )
+        model.free_format_input, units = free, {}
+        for kind, unit, name in (row[:3] for row in rows):
+            kind, file = kind.upper(), located(folder, name)
+            if kind in ("DIS", "BAS6", "DATA", "DATA(BINARY)") and file.is_file():
+                mode: Any = {"mode": "rb"} if "BINARY" in kind else _AS_TEXT
+                handle = stack.enter_context(open(file, **mode))
+                units[int(unit) or kind] = flopy.utils.mfreadnam.NamData(kind, name, handle, {})
+        for kind, package in {"DIS": "ModflowDis", "BAS6": "ModflowBas"}.items():
+            handle = next(entry.filehandle for entry in units.values() if entry.filetype == kind)
+            getattr(flopy.modflow, package).load(handle, model, ext_unit_dict=units, check=False)
+    return model
 
 
 def _head_file(control: Path, units: dict[int, Path]) -> Path:

@@ -67,7 +67,7 @@ def describe(simulation: Path, wanted: str | None) -> Description:
     return Description(
         name, "MODFLOW 6", grid, periods, time_unit, heads, (budget,),
         packages=tuple(kind for kind in kinds if kind in _WITH_FLOWS),
-        no_head=(1e30, -1e30), downhill=plain and not coupled,
+        no_head=(), downhill=plain and not coupled,
     )  # fmt: skip
 
 

@@ -55,7 +55,7 @@ class _File:
         self.path, self._stamp = path, self._now(path)
         self._place = path.absolute()
         with library.reading(path, "is cut off, or is not a binary file of MODFLOW's") as flopy:
-            self.index = getattr(flopy.utils, reader)(path, **options)
+            self.index = library.indexed(getattr(flopy.utils, reader), path, **options)
         end = self.index.file.tell()  # where the last record should have ended
         self.index.close()
         self.index.file = None
@@ -212,7 +212,7 @@ class Results:
             raise InputError(
                 f"the flows between cells are not saved: {budget} has no "
                 f"{terms.CONNECTIONS if modern else min(needed - found)} in {step_name(key)}; "
-                + ("set SAVE_FLOWS in the name file" if modern else "give LPF a budget unit")
+                + ("set SAVE_FLOWS in the name file" if modern else "give LPF, UPW or BCF a unit")
                 + ", and run MODFLOW again"
             )
 

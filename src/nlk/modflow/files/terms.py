@@ -24,6 +24,7 @@ WELLS = ("WEL", "MAW", "MNW1", "MNW2")
 # Streams and the unsaturated zone save their own budgets in the same form.
 _NO_FLOW = re.compile(
     r"DATA-.*|STREAM ?FLOW OUT|UZF INFILTR.*|UZF ET|HORT\+DUNN|STORAGE CHANGE|SFR-DIV.*"
+    r"|NET(RE|DIS)CHARGE"
 )
 
 

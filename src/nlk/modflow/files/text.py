@@ -15,11 +15,13 @@ _WORD = re.compile(r"""'([^']*)'|"([^"]*)"|([^\s,]+)""")
 _COMMENT = ("#", "!", "//")
 
 
-def lines(path: Path) -> Iterator[str]:
-    """A file's lines, without empty ones and comments."""
+def lines(path: Path, skip: bool = True) -> Iterator[str]:
+    """A file's lines. `skip` leaves out the empty ones and the comments."""
     try:
         with open(path, encoding="utf-8-sig", errors="surrogateescape") as file:
-            yield from (x for x in file if x.strip() and not x.lstrip().startswith(_COMMENT))
+            for line in file:
+                if not skip or (line.strip() and not line.lstrip().startswith(_COMMENT)):
+                    yield line
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
 
