@@ -59,7 +59,7 @@ def _nlk() -> None:
 def main() -> None:
     """Run a command. A known failure becomes one message, however many ranks meet it."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only spin as they start
-    gc.set_threshold(50_000)  # by default, collecting takes a fifth of the time of the imports
+    gc.set_threshold(500_000)  # by default, collecting takes a fifth of the time of the imports
     warnings.showwarning = _show_warning
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     complaint = None

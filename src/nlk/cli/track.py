@@ -79,9 +79,11 @@ def command(output: Path, world: bool, no_report: bool, **given: Any) -> None:
 
     from nlk.modflow import _output
     from nlk.parallel import Team
+    from nlk.report import skip_help_texts
 
     if not any(given[name] for name in ("starts", "cells", "well", "recharge")):
         raise click.UsageError("give the starts: --starts FILE, --cells, --well or --recharge")
+    skip_help_texts()  # FloPy imports matplotlib, with or without a report
     team = Team(nlk.world())
     values = [given["starts"], given["zones"], *given["porosity"], *given["retardation"]]
     with _output.claim(output, [v for v in values if isinstance(v, Path)], team.comm) as folder:

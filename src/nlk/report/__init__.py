@@ -6,4 +6,15 @@
 from nlk._progress import progress_bar
 from nlk.report.text import Table, aligned, number
 
-__all__ = ["Table", "aligned", "number", "progress_bar"]
+__all__ = ["Table", "aligned", "number", "progress_bar", "skip_help_texts"]
+
+
+def skip_help_texts() -> None:
+    """Spare matplotlib the writing of its classes' help, which is a third of its import.
+
+    That holds for the whole process, so it is for a command, and not for a user's program.
+    """
+    from matplotlib import artist
+
+    for owner, name in ((artist, "kwdoc"), (artist.Artist, "_update_set_signature_and_docstring")):
+        setattr(owner, name, lambda *_: "")

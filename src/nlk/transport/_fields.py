@@ -132,7 +132,14 @@ def mostly_balances(flow: Flow) -> bool:
     return bool(balanced.mean() > 0.8)
 
 
-def cache_order(flow: Flow | SteppedFlow, start: Array, planar: bool) -> Array:
+def stream_order(flow: SteppedFlow, step: Step, start: Array) -> Array:
+    """Like `cache_order`, in strips along the axis that carries more water."""
+    along = int(np.argmax([np.abs(faces[::5, ::5]).sum() for faces in step.discharge[:2]]))
+    cells = [start[:, a] * (flow.shape[a] / edges[-1]) for a, edges in enumerate(flow.edges)]
+    return np.argsort(np.floor(cells[1 - along] / 4) * (flow.shape[along] + 1) + cells[along])
+
+
+def cache_order(flow: Flow, start: Array, planar: bool) -> Array:
     """An order in which neighbours travel together, and share what they load into the cache."""
     x, y, *z = (start[:, a] * (flow.shape[a] / edges[-1]) for a, edges in enumerate(flow.edges))
     ny, nz = (*flow.shape, 1)[1:3]

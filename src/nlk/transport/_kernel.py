@@ -32,6 +32,7 @@ from nlk.transport._fields import (
     highest_porosity,
     mostly_balances,
     pick_wells,
+    stream_order,
 )
 from nlk.transport._status import Status
 from nlk.transport._steps import CellKind, SteppedFlow, check_start_time, steps_from
@@ -215,7 +216,7 @@ class Tracker:
     def _run_steps(
         self, flow: SteppedFlow, out: Outputs, start: Array, release: Array | None, first_id: int
     ) -> Array:
-        boundary, order = np.full(len(start), -1), cache_order(flow, start, False)
+        boundary, order, unsorted = np.full(len(start), -1), np.arange(len(start)), True
         steps = steps_from(flow, self.start_time, self.backward)
         saved = np.zeros(len(start) * tracking.TRACER_BYTES, np.uint8) if steps[1:] else None
         for index, until in steps:
@@ -225,6 +226,8 @@ class Tracker:
             if not last and (0 if release is None else release[order].min()) >= until:
                 continue
             step = flow.step(index)
+            if unsorted:
+                order, unsorted = stream_order(flow, step, start), False
             field = self._for_walk(field_of_step(flow, step, self.rules))
             field = replace(field, until=np.inf if last and step.steady else until, last=last)
             if not self.step_is_given and (self.diffusion or any(self.dispersivity)):
