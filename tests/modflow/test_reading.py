@@ -128,7 +128,7 @@ def test_recharge_falls_through_cells_whose_heads_are_hidden(read):
 
 
 def test_messages_name_cells_as_modflow_does(read):
-    assert read("valley").describe_cell(1) == "layer 2, row 9, column 1"
+    assert read("valley")._describe_cell(1) == "layer 2, row 9, column 1"
 
 
 def test_a_flow_can_be_sent_to_another_process(read):

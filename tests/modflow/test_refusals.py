@@ -15,7 +15,7 @@ def refused(read):
     def read_all(folder, **options):
         flow = read(folder.name, folder, **options)
         for index in range(len(flow.step_times) - 1):
-            flow.step(index)
+            flow._step(index)
 
     def refused(folder, message, **options):
         with pytest.raises(nlk.InputError, match=message):
@@ -93,7 +93,7 @@ def test_an_iface_on_an_inner_face(models, read, refused):
     )
     with pytest.warns(nlk.NlkWarning, match="inner face"):
         lenient = read("valley", iface={"RCH": 6, "supply": 2}, strict=False)
-    np.testing.assert_array_equal(lenient.step(0).sinks, read("valley").step(0).sinks)
+    np.testing.assert_array_equal(lenient._step(0).sinks, read("valley")._step(0).sinks)
 
 
 def test_a_face_beyond_a_pass_through_cell_is_inner(models, refused):
@@ -143,6 +143,21 @@ def test_a_file_that_is_cut_off(copy, refused, file, kept):
 )
 def test_faults_in_the_input(copy, refused, name, file, old, new, message):
     refused(copy(name, file, old, new), message)
+
+
+def test_a_particle_that_cycles(copy, read, flopy):
+    """XT3D may let water flow uphill, so only tracking finds this eddy among four cells."""
+    folder = copy("strip", "strip.npf", "END options", "  XT3D\nEND options")
+    grid = flopy.mf6.utils.MfGrdFile(folder / "strip.dis.grb")
+    with flopy.utils.CellBudgetFile(folder / "strip.cbc", precision="double") as file:
+        flows = np.memmap(file.filename, float, "r+", file.iposarray[0], grid.nja)
+    ring = [20, 21, 62, 61]
+    for cell, onward in zip(ring, np.roll(ring, -1), strict=True):
+        for a, b, rate in ((cell, onward, -1e4), (onward, cell, 1e4)):
+            flows[grid.ia[a] + grid.ja[grid.ia[a] : grid.ia[a + 1]].tolist().index(b)] += rate
+    flows.flush()
+    with pytest.raises(nlk.InputError, match=r"particle 1, now in layer 1, row [12], .* cycles"):
+        nlk.track(read("strip", folder), [[15, 5, 5], [207, 23, 5]], [np.inf])
 
 
 def test_a_confining_bed(copy, refused):

@@ -66,7 +66,7 @@ class Flows:
             self.shape, self.porosity = steps[0].kind.shape, porosity
             self.edges = tuple(np.arange(n + 1.0) for n in self.shape[:2])
 
-        def step(self, index):
+        def _step(self, index):
             self.read.append(index)
             return self.steps[index]
 

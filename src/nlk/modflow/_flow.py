@@ -86,7 +86,7 @@ class ModflowFlow(SteppedFlow):
             raise InputError(f"porosity must be above 0 and at most 1, not {given:g}")
         usable = np.where(self._no_porosity, 1.0, given)
         self.porosity = np.ascontiguousarray(reordered(usable)) if given.ndim else float(given)
-        self.step(0)  # so that faults in a steady model show at once
+        self._step(0)  # so that faults in a steady model show at once
         if terms.EXCHANGE in self._kinds.values():
             self._complain("particles end in the cells where water leaves for another model", False)
 
@@ -149,30 +149,30 @@ class ModflowFlow(SteppedFlow):
             positions[steps == index] = table.positions(self._state(index), steps == index)
         return positions, release
 
-    def step(self, index: int) -> Step:
+    def _step(self, index: int) -> Step:
         """The flow during a time step, as the tracker reads it."""
         return self._state(index).step
 
-    def cell_values(self, name: str, values: Any) -> Array:
+    def _cell_values(self, name: str, values: Any) -> Array:
         """A number, or values for the layers or the cells, in the tracker's order."""
         found = self._by_cell(name, values)
         return np.ascontiguousarray(reordered(found)) if found.ndim else found
 
-    def cell_numbers(self, cells: Array) -> Array:
+    def _cell_numbers(self, cells: Array) -> Array:
         """For the tracker's cells, MODFLOW's node numbers less one."""
         return self._grid.numbers(cells)
 
-    def describe_cell(self, cell: int) -> str:
+    def _describe_cell(self, cell: int) -> str:
         """The layer, row and column, from 1, of one of the tracker's cells."""
         return self._grid.cell_name(self._grid.numbers(np.asarray(cell)))
 
-    def boundaries(self, index: int, cells: Array, status: Array, backward: bool) -> Array:
+    def _boundaries(self, index: int, cells: Array, status: Array, backward: bool) -> Array:
         """For each end, the package that takes the most water through its face or from its cell."""
         face = np.full(len(cells), -1)
         face[np.isin(status, (Status.CAPTURED, Status.WEAK_SINK, Status.STOP_ZONE))] = 0
         left = (status >= Status.LEFT_WEST) & (status <= Status.LEFT_TOP)
         face[left] = status[left] - Status.LEFT_WEST + 1
-        wanted = np.where(face < 0, -1, 7 * self.cell_numbers(cells) + face)
+        wanted = np.where(face < 0, -1, 7 * self._cell_numbers(cells) + face)
         found, most = np.full(len(cells), -1), np.zeros(len(cells))
         for term in self._state(index).boundary_terms():
             if (taking := (term.rates > 0) == backward).any():

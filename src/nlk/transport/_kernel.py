@@ -105,8 +105,8 @@ class Tracker:
         threads: int = 1,
     ) -> "Tracker":
         if isinstance(flow, SteppedFlow):
-            retardation = flow.cell_values("retardation", retardation)
-            stop_zones = None if stop_zones is None else flow.cell_values("stop_zones", stop_zones)
+            retardation = flow._cell_values("retardation", retardation)
+            stop_zones = None if stop_zones is None else flow._cell_values("stop_zones", stop_zones)
             start_time = check_start_time(flow, start_time, backward)
         elif not isinstance(flow, Flow):
             raise InputError(
@@ -176,7 +176,7 @@ class Tracker:
             boundary = self.wells_that_took(out.status, end_cell, first_id)
         else:
             boundary = self._run_steps(flow, out, start, release_times, first_id)
-            end_cell = np.where(end_cell < 0, -1, flow.cell_numbers(np.maximum(end_cell, 0)))
+            end_cell = np.where(end_cell < 0, -1, flow._cell_numbers(np.maximum(end_cell, 0)))
         arrivals = out.arrivals[:, np.searchsorted(self.distinct_planes, self.planes)]
         return Ends(out.final, out.exit_time, out.status, arrivals, end_cell, boundary)
 
@@ -225,7 +225,7 @@ class Tracker:
                 break
             if not last and (0 if release is None else release[order].min()) >= until:
                 continue
-            step = flow.step(index)
+            step = flow._step(index)
             if unsorted:
                 order, unsorted = stream_order(flow, step, start), False
             field = self._for_walk(field_of_step(flow, step, self.rules))
@@ -237,7 +237,7 @@ class Tracker:
             done = out.status[order] != _UNFINISHED
             ended, order = order[done], order[~done]
             ended = ended[(out.status[ended] > Status.STAGNANT) & (out.end_cell[ended] >= 0)]
-            boundary[ended] = flow.boundaries(
+            boundary[ended] = flow._boundaries(
                 index, out.end_cell[ended], out.status[ended], self.backward
             )
         return boundary
@@ -270,7 +270,7 @@ class Tracker:
         for row in np.flatnonzero(out.status == _GIVEN_UP)[:1]:
             cell = int(out.end_cell[row])
             place = f"cell {[int(i) for i in np.unravel_index(cell, flow.shape)]}"
-            place = flow.describe_cell(cell) if isinstance(flow, SteppedFlow) else place
+            place = flow._describe_cell(cell) if isinstance(flow, SteppedFlow) else place
             who = f"particle {first_id + row}, now in {place},"
         if self.diffusion or any(self.dispersivity):
             return (

@@ -79,6 +79,8 @@ class Step:
 class SteppedFlow(ABC):
     """What `nlk.track` needs of a model's results. It reads one step at a time, in either order.
 
+    Its methods are hooks for the tracker, and no part of a subclass's public face.
+
     Attributes
     ----------
     shape
@@ -97,22 +99,22 @@ class SteppedFlow(ABC):
     step_times: Array
 
     @abstractmethod
-    def step(self, index: int) -> Step:
+    def _step(self, index: int) -> Step:
         """Read a step. Every call of the tracker asks anew, so keep the latest."""
 
-    def cell_values(self, name: str, values: Any) -> Array:
+    def _cell_values(self, name: str, values: Any) -> Array:
         """A user's values for the cells, such as `retardation`, as a number or in nlk's order."""
         return as_floats(name, values)
 
-    def cell_numbers(self, cells: Array) -> Array:
+    def _cell_numbers(self, cells: Array) -> Array:
         """What users call the cells that have these flat indices in nlk's order."""
         return cells
 
-    def describe_cell(self, cell: int) -> str:
+    def _describe_cell(self, cell: int) -> str:
         """Words for a message about the cell that has this flat index."""
         return f"cell {tuple(int(index) for index in np.unravel_index(cell, self.shape))}"
 
-    def boundaries(self, index: int, cells: Array, status: Array, backward: bool) -> Array:
+    def _boundaries(self, index: int, cells: Array, status: Array, backward: bool) -> Array:
         """For particles that ended in the step just read, the boundary that took each, or -1."""
         return np.full(len(cells), -1)
 
