@@ -1,6 +1,7 @@
 """The options of a run, its tables and its curves."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import nlk
@@ -63,6 +64,28 @@ def test_pathlines_run_from_start_to_end_through_neighbouring_cells(read, walk):
         if not walk:
             moves = np.abs(np.diff(line.i)) + np.abs(np.diff(line.j)) + (np.diff(line.k) != 0)
             assert moves.max(initial=0) <= 1
+
+
+@pytest.mark.filterwarnings("ignore::nlk.NlkWarning")
+@pytest.mark.parametrize("backward", [False, True])
+@pytest.mark.parametrize("name", ["valley", "seasons"])
+def test_planes_across_y_change_nothing_else(read, name, backward):
+    flow, random = read(name), np.random.default_rng(0)
+    starts = flow.starts_in_cells(np.ones(flow.grid_shape), 2, backward=backward)
+    plane, zones = flow.edges[1][3], random.random(flow.grid_shape) < 0.05
+    options = {"backward": backward, "times": [50, 500], "pathlines": len(starts)}
+    options |= {"retardation": 1 + random.random(flow.grid_shape), "zones": zones}
+    plain = nlk.track_modflow(flow, starts, stop_zones=[1], **options)
+    tracks = nlk.track_modflow(
+        flow, starts, stop_zones=[1], planes=plane, plane_axis="y", **options
+    )
+    for table in ("endpoints", "pathlines", "timeseries"):
+        ours, expected = (pd.DataFrame(getattr(run, table)()) for run in (tracks, plain))
+        pd.testing.assert_frame_equal(ours, expected, rtol=1e-7)
+    crossings = [line[np.isclose(line[:, 2], plane, 1e-12), 0] for line in plain.lines.values()]
+    first = [times[0] if len(times) else np.nan for times in crossings]
+    assert np.isfinite(first).sum() > 10
+    np.testing.assert_allclose(tracks.paths.arrivals[:, 0], first, rtol=1e-7)
 
 
 def test_threads_change_nothing(read):
@@ -130,6 +153,7 @@ def test_doubtful_runs_warn(read, starts, options, warning):
         ({"times": [50], "duration": 10}, "does not reach"),
         ({"stop_zones": [2]}, "give those too"),
         ({"zones": 1, "stop_zones": [2]}, "no cell is in the stop zone 2"),
+        ({"planes": [100], "plane_axis": "y"}, r"y = 100 is outside the domain \[0, 30\]"),
         ({"zones": 0.5}, "whole numbers"),
         ({"release_times": [1, 2]}, "one for each start"),
     ],

@@ -67,7 +67,8 @@ def _cells(name: str, text: str, metavar: str, **settings: Any) -> Any:
 @option("--seed", "Of the random walk. [default: 0]", "N", type=int)
 @_numbers("--times", "Save all positions at these times from the start.", "T...")
 @option("--pathlines", "Save the paths of so many particles. [default: 200]", "N", type=int)
-@_numbers("--planes", "Make curves at these values of the model's x.", "X...")
+@_numbers("--planes", "Make curves at these values of the model's x, or y.", "X...")
+@option("--plane-axis", "The axis of --planes. [default: x]", type=click.Choice(["x", "y"]))
 @option("--threads", "On each rank. [default: its share of cores]", "N", type=int)
 @click.option("--no-report", is_flag=True, help="Leave out report.html.")
 def command(output: Path, world: bool, no_report: bool, **given: Any) -> None:

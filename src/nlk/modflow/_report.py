@@ -74,7 +74,7 @@ def _curves(tracks: ModflowTracks) -> list[str]:
 
 def _planes(tracks: ModflowTracks) -> Table:
     """A fit names a plane by its distance from the starts, and not by the model's x."""
-    rows = [["plane at", "x in a fit", "particles", "median time"]]
+    rows = [[f"plane at {tracks.plane_axis}", "x in a fit", "particles", "median time"]]
     for k, times in enumerate(tracks.paths.arrivals.T):
         arrived = times[times > 0]
         places = (f"{x:.6g}" for x in (tracks.planes[k], tracks._distances[k]))
@@ -107,9 +107,10 @@ class _Drawing:
             names, place = [*names[:_COLOURED], "others"], np.minimum(place, _COLOURED)
         self.drawn = np.random.default_rng(0).random(len(place)) < _MOST_POINTS / len(place)
         colours = [*PALETTE[:_COLOURED], "#555555"]
-        self.groups = [
-            (name or "no package", colours[k], place == k) for k, name in enumerate(names)
-        ]
+        self.groups = []
+        for k, name in enumerate(names):
+            unnamed = "no package" if self.ends.arrived[place == k].any() else "not ended"
+            self.groups.append((name or unnamed, colours[k], place == k))
 
     def paths(self) -> tuple[Figure, str]:
         kept = list(self.tracks.lines.items())

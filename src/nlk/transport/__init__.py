@@ -1,5 +1,6 @@
 """Particle transport: injection, tracking, and upscaling to curves."""
 
+from nlk.transport._arguments import check_positions, check_stations
 from nlk.transport._injection import Injection
 from nlk.transport._paths import Paths, pathlines, track
 from nlk.transport._plume import Plume, arrival_curve
@@ -16,6 +17,8 @@ __all__ = [
     "Step",
     "SteppedFlow",
     "arrival_curve",
+    "check_positions",
+    "check_stations",
     "pathlines",
     "release",
     "track",

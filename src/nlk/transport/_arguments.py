@@ -95,13 +95,14 @@ def check_times(times: Any, *, open_ended: bool = False) -> Array:
     return values
 
 
-def check_stations(name: str, places: Any, length: float) -> Array:
-    """Return values of x that lie in the domain."""
+def check_stations(name: str, places: Any, length: float, axis: str = "x") -> Array:
+    """Return values along an axis that lie in the domain."""
     values = np.atleast_1d(finite_array(f"{name}s", places))
     if values.ndim != 1:
         raise InputError(f"{name}s must be a list of x values, not of shape {values.shape}")
     if (outside := values[(values < 0) | (values > length * (1 + 1e-13))]).size:
-        raise InputError(f"the {name} at x = {outside[0]:g} is outside the domain [0, {length:g}]")
+        place = f"{axis} = {outside[0]:g}"
+        raise InputError(f"the {name} at {place} is outside the domain [0, {length:g}]")
     return np.minimum(values, length)
 
 
