@@ -160,6 +160,13 @@ def test_a_particle_that_cycles(copy, read, flopy):
         nlk.track(read("strip", folder), [[15, 5, 5], [207, 23, 5]], [np.inf])
 
 
+def test_a_budget_with_record_markers(copy, refused):
+    budget = copy("classic") / "classic.cbc"
+    data, marker = budget.read_bytes(), np.int32(36).tobytes()
+    budget.write_bytes(marker + data[:36] + marker + data[36:])
+    refused(budget.parent, "record markers.*STREAM")
+
+
 def test_a_confining_bed(copy, refused):
     folder = copy("classic", "classic.dis", "\n  0  0\n", "\n  1  0\n")
     lines = (folder / "classic.dis").read_text().splitlines()

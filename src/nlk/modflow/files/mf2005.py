@@ -139,7 +139,13 @@ def _holds_flows(path: Path) -> bool:
     if not path.is_file():
         return False
     with open(path, "rb") as file:
-        label = file.read(24)[8:]
+        start = file.read(44)
+    if start[:4] == start[40:] == (36).to_bytes(4, "little"):  # the length of a budget's header
+        raise InputError(
+            f"{path} has Fortran's record markers, which FloPy cannot read; run a MODFLOW that was "
+            "built with ACCESS='STREAM' in openspec.inc"
+        )
+    label = start[8:24]
     return len(label) == 16 and label.isascii() and label.decode().isprintable()
 
 
