@@ -1,4 +1,4 @@
-"""Each step of a simulation, on all ranks: mpiexec -n 2 python -m mpi4py driver.py OUTPUT
+"""Each step of a simulation, on all ranks: mpiexec -n 2 python -m mpi4py driver.py [OUTPUT]
 
 `-m mpi4py` ends every rank if your own code raises on one.
 """
@@ -11,7 +11,7 @@ import numpy as np
 import nlk
 
 comm = nlk.world()
-output = Path(sys.argv[1])
+output = Path(sys.argv[1] if sys.argv[1:] else "out/driver")
 size = (40.0, 2.0)
 
 # Any positive (nx, ny) array serves as well, such as np.load("k.npy", mmap_mode="r").

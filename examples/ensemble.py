@@ -1,4 +1,7 @@
-"""Realisations of a random medium, dealt out over the ranks: mpiexec -n 2 python ensemble.py 8"""
+"""Realisations of a random medium, dealt over ranks: mpiexec -n 2 python ensemble.py [COUNT]
+
+It needs the `random` extra.
+"""
 
 import sys
 
@@ -25,14 +28,13 @@ def realisation(seed: int) -> tuple[float, float]:
         "output": {"times": {"stop": 50, "step": 0.5}, "planes": [12, 22]},
     }
     run = nlk.simulate(case, threads=1)
-    fit = nlk.fit(run.curves["flux"], "classical", free="v")
-    return run.summary["effective_conductivity"], fit.parameters["D"].value / fit.parameters[
-        "v"
-    ].value
+    found = nlk.fit(run.curves["flux"], "classical", free="v").parameters
+    return run.summary["effective_conductivity"], found["D"].value / found["v"].value
 
 
 comm = nlk.world()
-conductivity, dispersivity = np.transpose(nlk.spread(realisation, range(int(sys.argv[1])), comm))
+seeds = range(int(sys.argv[1]) if sys.argv[1:] else 8)
+conductivity, dispersivity = np.transpose(nlk.spread(realisation, seeds, comm))
 if comm is None or comm.rank == 0:
     # In two dimensions theory gives the geometric mean, 1, and the variance times the length scale.
     print(f"effective conductivity: {conductivity.mean():.3f} +- {conductivity.std():.3f}")

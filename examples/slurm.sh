@@ -15,4 +15,4 @@ export OMP_NUM_THREADS=${SLURM_CPUS_PER_TASK:-1}
 
 # A job that is requeued or submitted again resumes from the checkpoint in OUTPUT.
 # If nlk says that the tasks are not connected, add --mpi=pmix, or another from `srun --mpi=list`.
-srun nlk simulate "$1" -o "$2"
+srun nlk simulate "${1:?give a case file}" -o "${2:?give an output folder}"

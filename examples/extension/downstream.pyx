@@ -34,7 +34,10 @@ def end_points(
 
 
 def travel_times(flow, const double[:, ::1] start, double longitudinal, double transverse):
-    """How long dispersing particles take to leave a 3-D nlk.Flow that has one porosity."""
+    """How long dispersing particles take to leave a 3-D nlk.Flow that has one porosity.
+
+    Wells and inactive cells would need `grid.marks` too.
+    """
     cdef double[::1] exit_time = np.empty(start.shape[0])
     cdef const double[:, :, ::1] flux
     cdef const double[::1] edges

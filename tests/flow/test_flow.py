@@ -109,8 +109,9 @@ def test_face_arrays_must_fit_each_other():
 
 
 @pytest.mark.parametrize("lowest", [1e-30, 1e-40, 1e-60, 1e-99])
-def test_barriers_beyond_double_precision_raise_and_give_no_number(lowest):
-    for seed in range(40):
+@pytest.mark.parametrize("seeds", [range(5), pytest.param(range(5, 40), marks=pytest.mark.slow)])
+def test_barriers_beyond_double_precision_raise_and_give_no_number(lowest, seeds):
+    for seed in seeds:
         barriers = np.random.default_rng(seed).random((30, 16)) < 0.2
         with pytest.raises(nlk.ConvergenceError):
             nlk.solve_darcy(np.where(barriers, lowest, 1), (2, 1), solver="scipy")

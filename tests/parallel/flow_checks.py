@@ -119,6 +119,15 @@ def errors_reach_every_rank():
         nlk.solve_darcy(rough((9, 5, 2)), (1, 1, 1), comm=comm)
 
 
+def without_petsc_a_case_warns_once():
+    medium = {"kind": "layers", "size": [4, 1], "cells": [4, 2], "conductivities": [1]}
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(record=True) as shown:
+        warnings.simplefilter("always")
+        patch.setattr("nlk.flow._darcy.find_spec", lambda name: None)
+        nlk.simulate({"medium": medium, "output": {"times": [1]}}, comm=comm)
+    assert sum("petsc4py is absent" in str(one.message) for one in shown) == (comm.rank == 0)
+
+
 for name in sys.argv[1:]:
     globals()[name]()
 print("passed")

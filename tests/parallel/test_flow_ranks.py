@@ -9,7 +9,7 @@ CHECKS = Path(__file__).with_name("flow_checks.py")
     ("ranks", "checks"),
     [
         (2, "agreement a_seam_beside_a_wall coarse_levels_that_span_ranks"),
-        (2, "options errors_reach_every_rank"),
+        (2, "options without_petsc_a_case_warns_once errors_reach_every_rank"),
         (3, "three_ranks"),
     ],
 )

@@ -49,6 +49,7 @@ def is_running(process):
     return False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("ending", ["ctrl-c", "kill"])
 def test_no_process_outlives_the_caller(kind, ending):

@@ -33,4 +33,6 @@ assert set(plume.boundary) == {-1, 0, 1}
 
 with pytest.raises(nlk.InputError, match="release time"):
     nlk.track(flow, start, [1], release_times=2.0 * comm.rank, comm=comm)
+with pytest.raises(nlk.InputError, match="the same seed"):
+    nlk.track(flow, start, [1], diffusion=0.1, seed=comm.rank, comm=comm)
 print("passed")

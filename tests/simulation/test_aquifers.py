@@ -69,9 +69,8 @@ def test_equal_inclusions_in_three_dimensions_give_the_flow_of_the_full_grid(blo
     np.testing.assert_allclose(tiled.plume.final, full.plume.final, atol=1e-5)
 
 
-@pytest.mark.parametrize("concentration", ["resident", "flux"])
-@pytest.mark.parametrize("retardation", [1, 2])
-def test_a_fit_finds_the_velocity_and_the_dispersion(concentration, retardation, block):
+@pytest.mark.parametrize("retardation", [pytest.param(1, marks=pytest.mark.slow), 2])
+def test_a_fit_finds_the_velocity_and_the_dispersion(retardation, block):
     medium = {**LAYERS, "conductivities": [2], "porosity": 0.25}
     output = {"stations": [8, 13], "planes": [8, 13], "cell": 0.5}
     output["times"] = {"stop": 10 * retardation, "step": 0.1 * retardation}
@@ -79,11 +78,12 @@ def test_a_fit_finds_the_velocity_and_the_dispersion(concentration, retardation,
     injection = {"kind": "plane", "x": 3}
     case = block(medium=medium, wells=[], output=output, transport=transport, injection=injection)
     nlk.simulate(case, "out")
-    curves = nlk.read_curves("out", concentration=concentration)
-    assert curves.setting.velocity == pytest.approx(2 / retardation)
-    found = nlk.fit(curves, "classical", free="v").parameters
-    assert found["v"].value == pytest.approx(2 / retardation, rel=0.01)
-    assert found["D"].value == pytest.approx(0.3 / retardation, rel=0.05)
+    for concentration in ("resident", "flux"):
+        curves = nlk.read_curves("out", concentration=concentration)
+        assert curves.setting.velocity == pytest.approx(2 / retardation)
+        found = nlk.fit(curves, "classical", free="v").parameters
+        assert found["v"].value == pytest.approx(2 / retardation, rel=0.01)
+        assert found["D"].value == pytest.approx(0.3 / retardation, rel=0.05)
 
 
 @pytest.mark.slow

@@ -107,6 +107,7 @@ def test_a_plan_in_modflows_order_keeps_its_components_last(tmp_path):
     np.testing.assert_array_equal(flow.vx, nlk.solve_darcy(field, (20, 1), 20).vx)
 
 
+@pytest.mark.filterwarnings("ignore:no particle was counted")
 def test_the_full_grid_gives_the_curves_of_the_tiled_cell():
     medium = {"kind": "inclusions", "size": [20, 1], "units": [20, 1], "cells_per_unit": [8, 10]}
     tiled, full = (

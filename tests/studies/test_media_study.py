@@ -85,3 +85,11 @@ def test_tables_give_medians_in_which_a_failure_ranks_worst():
     assert [trial.far for trial in medians(fitted)] == [2]
     assert [trial.far for trial in medians([*fitted, failed])] == [3]
     assert medians([fitted[0], failed, failed]) == [failed]
+
+
+def test_a_missing_extra_is_named_before_any_medium_is_simulated(tmp_path, monkeypatch):
+    monkeypatch.setattr(_media, "find_spec", lambda name: None)
+    monkeypatch.setattr(nlk, "simulate", None)
+    with pytest.raises(nlk.InputError, match="lognormal-1 needs GSTools"):
+        run_study(tmp_path / "out", 10, ["diamond-0.5", "lognormal-1-3d", "lognormal-1"], [], 0)
+    assert not list(tmp_path.iterdir())

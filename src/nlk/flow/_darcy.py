@@ -106,6 +106,8 @@ def solve_darcy(
     name = choose_solver(solver, grid.shape, team, problem.plain)
     if (solver, name) == ("auto", "scipy"):
         warn_of_no_petsc(petsc_options or {}, options_prefix)
+        if problem.plain and team.size > 1 and team.rank == 0:
+            warnings.warn("petsc4py is absent: rank 0 solves the flow alone", NlkWarning, 2)
 
     options = {"options": petsc_options or {}, "prefix": options_prefix, "progress": progress}
     solve = stream.solve if problem.plain else heads.solve
@@ -133,8 +135,6 @@ def choose_solver(solver: str, shape: tuple[int, ...], team: Team, plain: bool =
         raise InputError("the solver 'petsc' needs petsc4py and mpi4py: install nlk's `mpi` extra")
     if solver == "auto":
         solver = "petsc" if available and (team.size > 1 or cells > DIRECT_CELLS) else "scipy"
-        if plain and team.size > 1 and not available and team.rank == 0:
-            warnings.warn("petsc4py is absent: rank 0 solves the flow alone", NlkWarning, 3)
     share = team.neighbours / team.size
     with team.together():
         whole = _FIELD_BYTES * cells

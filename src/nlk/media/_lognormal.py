@@ -79,7 +79,8 @@ def _draw_2d(covariance: str, seed: int) -> tuple[Array, Array]:
         import gstools
     except ImportError:
         raise InputError(
-            "log-normal fields in 2-D need GSTools: install nlk's `random` extra"
+            "log-normal fields in 2-D need GSTools: install nlk's `random` extra, or run "
+            "`pip install gstools`"
         ) from None
     model, rng = getattr(gstools, covariance.title())(dim=2), gstools.random.RNG(seed)
     phasors = rng.random.normal(size=_WAVES_2D) - 1j * rng.random.normal(size=_WAVES_2D)

@@ -174,6 +174,10 @@ def _share(
     with team.together():
         release = check_release_times(release_times, len(start), tracker.times[-1])
     team.agree("positions and times", start, tracker.times, release)
+    team.agree(
+        "seed, planes and settings",
+        tracker.seed, tracker.planes, tracker.diffusion, tracker.dispersivity, tracker.backward,
+    )  # fmt: skip
     mine = team.share(len(start))
     rows = slice(mine.start, mine.stop)
     return start[rows], mine.start, None if release is None else release[rows]

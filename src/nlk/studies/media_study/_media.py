@@ -1,6 +1,7 @@
 """The media of the study, and their breakthrough curves."""
 
 import math
+from importlib.util import find_spec
 
 import nlk
 from nlk.studies.paper import case as papers_case
@@ -56,6 +57,16 @@ def true_curves(medium: str, particles: int, seed: int) -> "nlk.Curves":
     case["output"].update(times={"stop": end, "step": end / _SAMPLES}, stations=NEAR + FAR)
     curves = nlk.simulate(case).curves["resident"]
     return curves.select(curves.t > 0)
+
+
+def require_generators(media: list[str]) -> None:
+    """Raise now, and not after the other media have been simulated, if one cannot be made."""
+    planar = [medium for medium in media if "lognormal" in medium and "-3d" not in medium]
+    if planar and not find_spec("gstools"):
+        raise nlk.InputError(
+            f"the medium {planar[0]} needs GSTools: install nlk's `random` extra, or choose only "
+            "diamonds and 3-D media with --medium"
+        )
 
 
 def realised(media: list[str], count: int) -> list[tuple[str, int]]:

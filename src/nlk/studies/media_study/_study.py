@@ -9,7 +9,14 @@ import nlk
 from nlk import storage
 from nlk.parallel import Team
 from nlk.studies._running import each
-from nlk.studies.media_study._media import MEDIA, REALISATIONS, realised, slowest_first, true_curves
+from nlk.studies.media_study._media import (
+    MEDIA,
+    REALISATIONS,
+    realised,
+    require_generators,
+    slowest_first,
+    true_curves,
+)
 from nlk.studies.media_study._trials import NOISES, Record, Trial, medians, run_trials
 
 _FILES = ("summary.json", "report.html", "study.png")
@@ -37,6 +44,7 @@ def run_study(
     """
     media = list(dict.fromkeys(media or MEDIA))
     models = list(dict.fromkeys(models or nlk.DEFAULT_MODELS))
+    require_generators(media)
     with storage.claim(output, "study", _FILES, comm=comm) as folder:
         fields = realised(media, realisations)
         truth = each("simulating", partial(_simulate, particles, seed), slowest_first(fields), comm)
