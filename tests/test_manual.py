@@ -119,6 +119,17 @@ def test_the_aquifer(follow, truth):
 
 
 @pytest.mark.slow
+def test_simulating_curves(follow, root):
+    page = (root / "docs" / "simulate.md").read_text(encoding="utf-8")
+    Path("well.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.S)[1])
+    follow("simulate.md")
+    assert not nlk.load_model("out/fit").warnings
+    well = nlk.load_model("out/well-fit").derived
+    assert well["porosity"].value == pytest.approx(0.20, abs=0.005)
+    assert well["dispersivity"].value == pytest.approx(0.74, abs=0.02)
+
+
+@pytest.mark.slow
 def test_the_modflow_model(follow):
     pytest.importorskip("flopy")
     follow("modflow.md")
