@@ -62,6 +62,13 @@ def test_a_folder_of_format_2_opens_and_may_be_written_again(copy):
     np.testing.assert_allclose(stored.plume.final, again.plume.final, atol=1e-6)
 
 
+def test_a_copied_fit_of_format_2_is_known_by_the_receipt_in_its_report(copy, plain_reports):
+    folder = copy(FORMAT_2 / "folders/fit", "out")
+    os.rename("out/model.h5", "stored.h5")
+    nlk.load_model("stored.h5").write(folder)
+    assert nlk.load_model(folder).converged
+
+
 def test_a_flow_and_a_checkpoint_of_format_2_resume(copy, monkeypatch):
     copy(FORMAT_2 / "folders/interrupted", "out")
     whole, asked, draw = nlk.load_run(FORMAT_2 / "folders/run").plume, [], Box.draw

@@ -122,12 +122,11 @@ def solve_darcy(
     )  # fmt: skip
 
 
-def choose_solver(solver: str, shape: tuple[int, ...], team: Team, plain: bool = True) -> str:
+def choose_solver(solver: str, shape: tuple[int, ...], team: Team, plain: bool) -> str:
     """Settle "auto", and refuse a grid too large for the node's memory or the solver's indices.
 
-    A 2-D grid is `plain` as `Problem` defines it.
+    `plain` is as `Problem` defines it.
     """
-    plain = plain and len(shape) == 2
     solvers: Mapping[str, Any] = stream.SOLVERS if plain else heads.SOLVERS
     one_of("solver", solver, ["auto", *solvers])
     cells, available = math.prod(shape), bool(find_spec("petsc4py") and find_spec("mpi4py"))
