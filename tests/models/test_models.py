@@ -252,3 +252,14 @@ def test_models_agree_with_a_monte_carlo_simulation(name):
     query = Query(planes, np.full(8, 12.0), flux=True, cumulative=True, unbounded=True)
     beyond = model.respond({**COMMON, **own}, query)[0]
     np.testing.assert_allclose(beyond, (x[:, None] > planes).mean(axis=0), atol=0.004)
+
+
+def test_a_weight_of_zero_has_its_derivative_where_the_response_has_ended():
+    model, own = CASES["memory+nonlocal"]
+    values = {**COMMON, **own, **dict.fromkeys(KERNEL, 0.0), "phi_-1": 0.05}
+    query = Query(np.full(40, 3.0), np.linspace(1, 12, 40))
+    response, pull = model.respond(values, query)
+    slope = (model.respond({**values, "phi_4": 1e-6}, query)[0] - response) / 1e-6
+    tangent = model.tangents(values, query, ["phi_4"])[1]
+    np.testing.assert_allclose(tangent, slope, atol=2e-3 * np.abs(slope).max())
+    assert pull(slope)["phi_4"] == pytest.approx(slope @ slope, rel=2e-3)

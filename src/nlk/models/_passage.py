@@ -71,13 +71,19 @@ def _faded(age: Array, end: Array) -> Array:
 
 
 class Passage:
-    """Transforms, at a clock, of rows of masses on a grid: a response and its derivatives."""
+    """Transforms, at a clock, of rows of masses on a grid: a response and its derivatives.
 
-    def __init__(self, grid: Grid, masses: Array) -> None:
+    Steps after the last that holds anything are left out, unless the grid is to stay `whole`.
+    """
+
+    def __init__(self, grid: Grid, masses: Array, whole: bool = False) -> None:
         self._grid, self._rows = grid, len(masses)
         self._parts: dict[float, list[tuple[slice, Arrivals]]] = defaultdict(list)
         masses, first, lanes = masses * grid.share, 0, width()
-        matter = ~(np.abs(masses[0]).reshape(-1, _BLOCK).max(axis=1) < 1e-13)  # NaN matters
+        # A derivative by a weight of 0 goes on where the response itself has ended.
+        sizes = np.abs(masses).reshape(len(masses), -1, _BLOCK).max(axis=2)
+        floors = np.r_[1e-13, 1e-8 * sizes[1:].max(axis=1, initial=0)]
+        matter = ~(sizes <= floors[:, None]).all(axis=0) | whole  # NaN matters
         for part in grid.stretches:
             blocks = matter[first // _BLOCK : (first + part.steps) // _BLOCK].nonzero()[0]
             used = slice(first, first + _BLOCK * (blocks[-1] + 1 if len(blocks) else 1))

@@ -163,9 +163,12 @@ class Subordinated(Memory):
             names = self._clock_names
             clocks = self.clock(values, names)
             by_mass, by_name = np.zeros(len(masses)), np.zeros(len(names))
+            # A weight that leaves 0 brings solute at ages where there was none.
+            jumps = self.kernel(values)
+            later = passage if jumps and jumps[1].all() else Passage(grid, masses[None], True)
             for s, distance, weights in inversion.weights(seeds):
                 S = clocks(s)
-                by_mass += passage.pull(S[0], distance, weights)
+                by_mass += later.pull(S[0], distance, weights)
                 by_clock = weights * passage.transform(S[0], distance, True)[1]
                 by_name += (S[1:] @ by_clock.sum(axis=0)).real
             return {**pull(by_mass), **dict(zip(names, by_name.tolist(), strict=True))}
