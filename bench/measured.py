@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import nlk
+from nlk.fitting import DEFAULT_MODELS
 from nlk.parallel import run_tasks
 
 UVAS = {"source": "inlet:38", "train_x": [105, 281], "train_until": 24, "exclude": [(24, None)]}
@@ -67,7 +68,7 @@ def trial(folder, task):
 
 def main(folder, *models):
     warnings.simplefilter("ignore", nlk.NlkWarning)
-    models = models or nlk.DEFAULT_MODELS
+    models = models or DEFAULT_MODELS
     tasks = [(row, model) for row in ROWS for model in models]
     results = dict(run_tasks(partial(trial, Path(folder)), tasks))
     table = np.reshape([results[k] for k in range(len(tasks))], (len(ROWS), len(models), 3))

@@ -9,8 +9,6 @@ Attributes
 ----------
 MODELS
     The names of all models.
-DEFAULT_MODELS
-    Those that `compare` tries unless it is given others.
 """
 
 from importlib import import_module
@@ -25,7 +23,6 @@ if TYPE_CHECKING:
     from nlk.curves import Curves, Setting
     from nlk.errors import ConvergenceError, InputError, NlkError, NlkWarning
     from nlk.fitting import (
-        DEFAULT_MODELS,
         MODELS,
         Band,
         Comparison,
@@ -48,7 +45,6 @@ _HOMES = {
     "curves": ("Curves", "Setting"),
     "errors": ("ConvergenceError", "InputError", "NlkError", "NlkWarning"),
     "fitting": (
-        "DEFAULT_MODELS",
         "MODELS",
         "Band",
         "Comparison",
@@ -69,7 +65,6 @@ _HOMES = {
 }
 
 __all__ = [
-    "DEFAULT_MODELS",
     "MODELS",
     "Band",
     "Comparison",

@@ -92,6 +92,8 @@ class Curves:
     setting: Setting | None = None
     notes: tuple[str, ...] = ()
     concentration: str | None = None
+    # The files that these were read from, which no result may replace.
+    _files: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         t = finite_array("t", self.t, ndim=1)

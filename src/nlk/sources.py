@@ -59,13 +59,15 @@ class Inlet:
 
     Between samples it is linear, or if `smooth` a cubic that does not ring. Straight lines between
     sparse samples would widen the curve, and so take away from the fitted D. After the last sample
-    it is level, or back at its baseline if the tracer has `passed`.
+    it is level, or back at its baseline if the tracer has `passed`. `noise` is the standard
+    deviation of a sample.
     """
 
     t: Array
     c: Array
     smooth: bool = False
     passed: bool = False
+    noise: float = 0.0
 
     @classmethod
     def from_samples(cls, t: Array, c: Array) -> Self:
@@ -79,6 +81,11 @@ class Inlet:
         """Of the grid on which the curve is convolved."""
         span = self.t[-1] - self.t[0]
         return float(np.clip(np.quantile(np.diff(self.t), 0.1) / 4, span / 4096, span / 512))
+
+    @property
+    def steady(self) -> bool:
+        """Whether it ends on another level than it began on, as after a step."""
+        return bool(abs(np.median(self.c[-3:]) - np.median(self.c[:3])) > 0.5 * np.ptp(self.c))
 
     def means(self, count: int) -> Array:
         """The exact mean over each of the first `count` steps."""
@@ -104,6 +111,15 @@ class Inlet:
         return CubicHermiteSpline(
             self.t, self.c, slopes.clip(least, np.where(turns | (least == 0), most, 0))
         )
+
+
+class SketchedInlet(Inlet):
+    """An inlet on a coarser grid, which is enough to find where a fit should start."""
+
+    @property
+    def step(self) -> float:
+        span = self.t[-1] - self.t[0]
+        return float(np.clip(np.quantile(np.diff(self.t), 0.1) / 2, span / 2048, span / 96))
 
 
 class Release:
@@ -188,7 +204,7 @@ class Release:
         return slope
 
 
-class Passage:
+class Routing:
     """The inlet's excess over its baseline, carried downstream. Ages count from its start.
 
     The baseline is `background` + `drift` (t - `origin`), both taken from the values.
@@ -200,19 +216,21 @@ class Passage:
         if index.max() > _MOST_INLET_STEPS:
             raise InputError("these times lie too far beyond the end of the curve at the inlet")
         cell = index.astype(np.intp)
-        self.fraction, self.count = index - cell, int(cell.max()) + 1
+        fraction, self.count = index - cell, int(cell.max()) + 1
         stations, station = np.unique(query.distance, return_inverse=True)
         ages = np.tile(step * np.arange(1, self.count + 1), len(stations))
         distance = np.repeat(stations, self.count)
         self.asked = query.at(distance, ages, flux=True, cumulative=True, width=0.0)
-        self.at = station * (self.count + 1) + cell
-        self.size = fft.next_fast_len(2 * self.count, real=True)
-        # The spectra of the jumps of the curve, and of the two parts of its baseline.
-        recorded = ((inlet.t[-1] - inlet.t[0]) / step - np.arange(self.count)).clip(0, 1)
-        acting = recorded if inlet.passed else np.ones(self.count)
-        curve, elapsed = (
-            replace(inlet, c=c).means(self.count) for c in (inlet.c, inlet.t - origin)
-        )
+        # The spectra of the jumps of the curve, and of the two parts of its baseline. There are
+        # none after the record.
+        span = (inlet.t[-1] - inlet.t[0]) / step
+        jumps = min(int(span) + 2, self.count)
+        self.size = fft.next_fast_len(self.count + jumps, real=True)
+        # Entry k of a convolution is the curve after k + 1 steps. A sample lies between two.
+        at = station * self.size + cell
+        self.readings = (at - (cell > 0), (1 - fraction) * (cell > 0)), (at, fraction)
+        acting = (span - np.arange(jumps)).clip(0, 1) if inlet.passed else np.ones(jumps)
+        curve, elapsed = (replace(inlet, c=c).means(jumps) for c in (inlet.c, inlet.t - origin))
         self.curve, level, elapsed = (
             fft.rfft(np.diff(part * acting, prepend=0), self.size) for part in (curve, 1, elapsed)
         )
@@ -224,17 +242,18 @@ class Passage:
         spectrum, jumps = self._transform(steps), self._jumps(values)
 
         def pullback(seeds: Array) -> Values:
-            size = len(spectrum) * (self.count + 1)
-            spread = np.bincount(self.at, seeds * (1 - self.fraction), size)
-            spread += np.bincount(self.at + 1, seeds * self.fraction, size)
-            by_carried = fft.rfft(spread.reshape(len(spectrum), -1)[:, 1:], self.size)
+            size = len(spectrum) * self.size
+            spread = sum(np.bincount(at, seeds * share, size) for at, share in self.readings)
+            by_carried = fft.rfft(np.reshape(spread, (-1, self.size)))
 
-            def by_step(signal: Any) -> Array:
-                return fft.irfft(by_carried * signal.conj(), self.size)[:, : self.count].ravel()
-
-            parts = {name: part for name, part in self.baseline.items() if name in values}
-            own = {name: -float(by_step(part) @ steps) for name, part in parts.items()}
-            return {**pull(by_step(jumps)), **own}
+            by_steps = fft.irfft(by_carried * jumps.conj(), self.size)[:, : self.count]
+            by_jumps = (by_carried * spectrum.conj()).sum(axis=0)
+            own = {
+                name: -float(fft.irfft(by_jumps * part.conj(), self.size)[0])
+                for name, part in self.baseline.items()
+                if name in values
+            }
+            return {**pull(by_steps.ravel()), **own}
 
         return self._read(spectrum * jumps), pullback
 
@@ -254,7 +273,6 @@ class Passage:
         return fft.rfft(steps.reshape(*steps.shape[:-1], -1, self.count), self.size)
 
     def _read(self, spectra: Any) -> Array:
-        carried = np.zeros((*spectra.shape[:-1], self.count + 1))
-        carried[..., 1:] = fft.irfft(spectra, self.size)[..., : self.count]
-        flat = carried.reshape(*carried.shape[:-2], -1)
-        return flat[..., self.at] * (1 - self.fraction) + flat[..., self.at + 1] * self.fraction
+        carried = fft.irfft(spectra, self.size).reshape(*spectra.shape[:-2], -1)
+        (before, early), (after, late) = self.readings
+        return carried[..., before] * early + carried[..., after] * late

@@ -158,3 +158,10 @@ def test_the_release_time_is_fitted(exact, classical, source, release):
 def test_a_few_samples_across_a_peak_are_no_baseline(exact, classical, count):
     t = np.linspace(7, 18, count)
     assert classical((12, t, exact.impulse(12, t))).parameters["background"].status == "fixed"
+
+
+def test_validation_keeps_the_drift_at_the_station_that_is_held_out(exact):
+    x, t = np.repeat([10.0, 20.0], 80), np.tile(np.linspace(0, 45, 80), 2)
+    c = exact.impulse(x, t) + x / 10 + 0.001 * t
+    options = {"concentration": "flux", "free": "drift", "reaches": False}
+    assert nlk.compare((x, t, c), "classical", **options).validation["classical"] < 1e-3

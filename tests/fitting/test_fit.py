@@ -275,6 +275,16 @@ def test_a_coarse_lattice_is_reported():
     )
 
 
+def test_a_plume_of_few_jumps_gets_the_time_steps_that_it_needs():
+    values = {"v": 0.42, "p": -0.43, "gamma": 0.2, "delta": 164.0, "phi_-2": 0.0023}
+    grid, t = {"spacing": 28.0, "horizon": 4, "reference_time": 1100.0}, np.linspace(100, 1800, 70)
+    c = nlk.predict("growing", values | grid, 300, t, concentration="flux")
+    result = nlk.fit((300, t, c), "growing", concentration="flux", fix=values, **grid)
+    assert result.settings["step_growth"] < 0.08
+    assert result.refinement["a quarter of the time step"] < 0.01
+    assert result.rmse["train"] < 2e-3 * c.max()
+
+
 def test_a_fit_that_fails_says_so(monkeypatch):
     with pytest.warns(nlk.NlkWarning, match="did not converge on the curves"):
         assert not classical(flux_impulse(X, T), fix={"v": 50, "D": 0.01}).converged

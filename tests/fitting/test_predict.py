@@ -50,6 +50,13 @@ def test_a_fits_parameters_give_its_curves(root, name):
         ("classical", {"v": "fast", "D": 1}, "must be a number"),
         ("fractal", {"v": 1, "D": 1, "p": 0.5}, "without reference_time"),
         ("nonlocal", {"v": 1, "p": 0, "phi_1": 1}, "without spacing"),
+        ("classical", {"v": 1, "velocity": 2, "D": 1}, "one parameter"),
+        (
+            "classical",
+            {"v": 1, "D": 1, "height": 1},
+            "impulse has no parameter 'height', only mass",
+        ),
+        ("classical", {"v": 1, "D": 1, "release": 1}, "by the option release"),
         ("neural", {"v": 1}, "unknown model"),
     ],
 )

@@ -216,6 +216,48 @@ def test_discharge_from_a_record_that_is_cut_off_or_from_a_plateau(exact, classi
         check(classical((10, t, c), source=source, injected_mass=30), {"discharge@10": 0.2})
 
 
+@pytest.mark.parametrize("source", ["impulse", "inlet:10"])
+def test_samples_below_a_detection_limit_add_no_mass(exact, classical, source):
+    x, t = np.repeat([10.0, 20.0], 150), np.tile(np.linspace(0, 100, 150), 2)
+    c = 30 / 0.2 * exact.impulse(x, t)
+    result = classical((x, t, c), source=source, detection_limit=1, injected_mass=30)
+    found = [result.derived[f"discharge@{x}"].value for x in (10, 20)]
+    assert found == pytest.approx([0.2, 0.2], rel=0.01)
+    assert result.stations[-1]["recovery"] == pytest.approx(1, rel=0.01)
+
+
+@pytest.mark.parametrize("source", ["impulse", "step"])
+def test_decay_is_not_taken_for_dilution(exact, classical, check, source):
+    t = np.arange(0, 40, 0.01)
+    c = 30 / 0.2 * exact.impulse(10, t) * np.exp(-0.03 * t)
+    curve = 10, t[::50], (c if source == "impulse" else (np.cumsum(c) - c / 2) * 0.01)[::50]
+    known = {"source": source, "injected_mass": 30, "fix": {"decay": 0.03}}
+    result = classical(curve, **known)
+    check(result, {"discharge@10": 0.2})
+    assert result.derived["discharge@10"].stderr < 1e-3
+    check(classical(curve, discharge=0.2, **known), {"recovered@10": c.sum() * 0.01 * 0.2 / 30})
+
+
+def test_each_release_to_a_well_has_its_own_mass_recovered(check):
+    x, t = np.repeat([5.0, 8.0], 30), np.tile(np.linspace(0, 40, 30), 2)
+    c = nlk.predict("classical", {"v": 1, "D": 0.1}, x, t, flow="convergent") * np.where(
+        x > 5, 3, 1
+    )
+    result = nlk.fit((x, t, c), "classical", flow="convergent", per_station="mass")
+    check(result, {"mass@5": 1, "mass@8": 3})
+    assert [row["recovery"] for row in result.stations] == pytest.approx([1, 1], rel=0.01)
+    assert any("stated for a release at x = 5" in note for note in result.notes)
+
+
+def test_an_early_snapshot_of_the_flowing_water_is_not_called_impossible():
+    values = {"v": 0.4, "D": 0.1, "beta": 0.5, "omega": 1.0}
+    x, t = np.tile(np.arange(0.5, 40), 2), np.repeat([8.0, 40], 40)
+    c = nlk.predict("mobile-immobile", {**values, "length": 40}, x, t)
+    result = nlk.fit((x, t, c), "mobile-immobile", fix=values, length=40)
+    assert (result.snapshots[0]["recovery"] > 1.5, result.warnings) == (True, [])
+    assert "omega refers to the length 40." in result.notes
+
+
 @pytest.mark.slow
 def test_otiss_parameters():
     """The curve comes from OTIS's own equations, inverted on a Talbot contour."""

@@ -74,3 +74,16 @@ def test_a_peak_between_few_samples_is_avoided_or_named(exact, seed):
     result = nlk.fit((10, t, c), "growing")
     spike = result.predict(10, dense).max() > 1.4 * c.max()
     assert not spike or any("peaks between the samples" in w for w in result.warnings)
+
+
+@pytest.mark.filterwarnings("ignore::nlk.NlkWarning")
+@pytest.mark.parametrize(
+    ("true", "given"),
+    [("step", "impulse"), ("flush", "step"), ("impulse", "step"), ("pulse", "impulse")],
+)
+def test_a_miss_names_the_source_that_the_curve_looks_like(exact, classical, true, given):
+    x, t = np.repeat([10.0, 30.0], 60), np.tile(np.linspace(0, 90, 60), 2)
+    step, impulse = exact.step(x, t), exact.impulse(x, t)
+    c = {"step": step, "flush": 1 - step, "impulse": impulse, "pulse": 1 - impulse}[true]
+    c += np.random.default_rng(0).normal(0, 0.002, len(t))
+    assert f"--source {true}" in classical((x, t, c), source=given).warnings[0]

@@ -1,5 +1,7 @@
 """The growing model's kernel, against a short NumPy version, and its lattice of jumps."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -157,3 +159,10 @@ def test_no_number_crashes_the_kernel(data, span, widest):
     if rates.min() >= 0:  # the last reading was left alone
         assert rows[0, -1] == pytest.approx(readings[-1], abs=1e-9)
         assert readings[-1] > -1e-6
+
+
+def test_short_time_steps_give_way_where_the_laws_are_too_wide_for_so_many():
+    query = Query(np.full(200, 500.0), np.geomspace(0.1, 900, 200))
+    values = {**VALUES, "p": 0.5}
+    fine = replace(MODEL, step_growth=0.005).respond(values, query)[0]
+    np.testing.assert_allclose(fine, MODEL.respond(values, query)[0], atol=0.01 * fine.max())

@@ -25,8 +25,10 @@ _GEOMETRY = ("concentration", "bin", "unbounded", "flow", "well_radius")
 @click.option("--source", metavar="SOURCE", help="As in fit. [default: the fitted one]")
 @click.option("--release", type=float, metavar="T", help="When the source starts.")
 @click.option("--amplitude", type=float, metavar="A", help="The source's mass or height.")
-@click.option("--level", type=float, default=0.95, show_default=True, help="Coverage of the band.")
-@click.option("--noise/--no-noise", default=True, help="Band for a measurement, or for the curve.")
+@click.option("--level", type=float, help="Coverage of the band. [default: 0.95]")
+@click.option(
+    "--noise/--no-noise", default=None, help="Band for a measurement (default), or for the curve."
+)
 @click.option("--concentration", type=click.Choice(["resident", "flux"]), help="With --model.")
 @click.option("--bin", type=float, metavar="LENGTH", help="With --model: means over this length.")
 @click.option(
@@ -60,6 +62,8 @@ def command(
         raise click.UsageError(
             f"--{alien[0].replace('_', '-')} goes with --model, not with a fitted MODEL"
         )
+    if model and options.keys() & {"level", "noise"}:
+        raise click.UsageError("--level and --noise need a fitted MODEL: only a fit has a band")
 
     def work() -> None:
         places, times = (a.ravel() for a in np.meshgrid(x, _times(t, len(x)), indexing="ij"))
@@ -117,6 +121,10 @@ def _from_values(
         click.echo(
             f"nlk: note: omega refers to the length {x.max():g}; --set length=L changes that.",
             err=True,
+        )
+    if options.get("flow") == "convergent" and x.min() < x.max():
+        click.echo(
+            f"nlk: note: v and D are taken as those of the release at {x.min():g}.", err=True
         )
     return {"c": c}
 

@@ -130,6 +130,11 @@ class Options:
         return {*self.free, *self.bounds, *self.per_station, *self.per_time}
 
     @property
+    def named(self) -> set[str]:
+        """The parameters that the user fixes or frees, without what follows an @."""
+        return {name.partition("@")[0] for name in (*self.fix, *self.freed)}
+
+    @property
     def grid(self) -> dict[str, Any]:
         """The model settings that were given."""
         return {

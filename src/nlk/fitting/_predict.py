@@ -20,6 +20,7 @@ from nlk.models import PHYSICAL
 from nlk.models._base import Model, Scales, Values
 from nlk.models.classical import Classical
 from nlk.models.fractal import Fractal
+from nlk.models.growing import FINEST, Growing
 from nlk.models.markov import Markov
 from nlk.models.memory import Memory
 from nlk.sources import Source
@@ -63,6 +64,8 @@ def predict(
     array([39.3, 41.6])
     """
     x, t, shape = broadcast(x, t)
+    if {"v", "velocity"} <= parameters.keys():
+        raise InputError("v and velocity are one parameter; give only one of them")
     given = {"v" if name == "velocity" else name: value for name, value in parameters.items()}
     grids = [name for name in GRID_OPTIONS if (model, name) != ("markov", "length")]
     settings = {name: given.pop(name) for name in grids if name in given}
@@ -77,6 +80,9 @@ def predict(
         raise InputError(
             "a measured inlet needs a fit; here the source is an impulse, step, pulse or flush"
         )
+    for name, option in (("release", "release"), ("duration", "source")):
+        if name in given:
+            raise InputError(f"the {name} is not set as a parameter, but by the option {option}")
     if "v" not in given:
         raise InputError(f"the {model} model needs a value for v")
     if not x.size:
@@ -144,9 +150,11 @@ def _model(name: str, scales: Scales, values: Values, options: Options) -> Model
     parent = {"fractal": Fractal(*Fractal.frame(scales)), "memory": memory}.get(
         family.parent or "", Classical()
     )
-    return family.for_data(
+    model = family.for_data(
         scales, parent, {"v": scales.velocity, "D": scales.dispersion, "p": 0.0}, **settings
     )
+    # No fit checks its time steps here, and one solve can afford short ones.
+    return replace(model, step_growth=FINEST) if isinstance(model, Growing) else model
 
 
 def _numbered(stem: str, values: Values) -> list[int]:

@@ -22,9 +22,9 @@ from nlk.models._base import Model, Parameter, Penalty, Refinement, Scales, Unre
 from nlk.models._moving_frame import Probe, TangentModel
 from nlk.models.fractal import Fractal, spread_of, time_exponent
 
-_EARLIEST, _STEP = 1e-3, 0.08  # laws are tabulated at operational times _EARLIEST sinh(m _STEP)
-_BIAS = (np.sinh(_STEP / 2) / (_STEP / 2)) ** 3  # what interpolating between them adds to the mean
-_TIMES = _EARLIEST * np.sinh(np.arange(-1, 4000).clip(0) * _STEP)  # the last is 4e135
+_EARLIEST, _LATEST = 1e-3, 1e135  # of the operational times at which laws are tabulated
+COARSEST, FINEST = 0.08, 0.005  # of the steps between them
+_RIPPLE = 0.01  # of the curves' range: what the coarsest may add to a curve
 _TOO_MANY = "the growing kernel makes too many jumps by these times to resolve"
 
 
@@ -32,12 +32,15 @@ _TOO_MANY = "the growing kernel makes too many jumps by these times to resolve"
 class Growing(TangentModel):
     """`horizon` weights on each side, `subcells` lattice points a weight, a source `spacing` long.
 
-    With gamma = 0 and delta = horizon spacing it is the paper's model, exact in time.
+    With gamma = 0 and delta = horizon spacing it is the paper's model, exact in time. Laws are
+    tabulated at operational times that grow by the share `step_growth`. A plume of few jumps has
+    sharp edges, and ripples unless that is small.
     """
 
     spacing: float
     horizon: int
     subcells: int
+    step_growth: float = COARSEST
 
     parent = "fractal"
     options = ("spacing", "horizon", "reference_time")
@@ -89,8 +92,12 @@ class Growing(TangentModel):
         ]
 
     def refinements(self, values: Values) -> list[Refinement]:
+        finer = replace(self, subcells=2 * self.subcells)
+        shorter = replace(self, step_growth=self.step_growth / 4)
+        allowed = _RIPPLE * self.step_growth / COARSEST if self.step_growth > FINEST else np.inf
         return [
-            Refinement("half the spacing", replace(self, subcells=2 * self.subcells), {}, False)
+            Refinement("a quarter of the time step", shorter, {}, False, allowed=allowed),
+            Refinement("half the spacing", finer, {}, False),
         ]
 
     def kernel(self, values: Values) -> tuple[Array, Array]:
@@ -103,19 +110,23 @@ class Growing(TangentModel):
 
     def probe(self, values: Values, age: Array, position: Array, width: float) -> Probe:
         log_age = np.log(np.maximum(age / self.reference_time, 1e-9))
-        clock = np.exp((values["p"] + 1) * log_age) / (_EARLIEST * _BIAS)
-        node = np.arcsinh(clock) / _STEP + 0.5
-        first, last = node.min(), node.max()
-        if not last < len(_TIMES) - 2:
+        step = self.step_growth
+        bias = (np.sinh(step / 2) / (step / 2)) ** 3  # what interpolating adds to the mean
+        clock = np.exp((values["p"] + 1) * log_age) / (_EARLIEST * bias)
+        if not clock.max() < _LATEST / _EARLIEST:
             raise Unresolvable(_TOO_MANY)
-        node -= int(first)
-        times = _TIMES[int(first) : int(last) + 3]
+        node = np.arcsinh(clock) / step + 0.5
+        first, last = int(node.min()), int(node.max())
+        node -= first
+        times = _EARLIEST * np.sinh(np.arange(first - 1, last + 2).clip(0) * step)
         zoom = self.horizon * self.subcells / values["delta"] * np.exp(-values["gamma"] * log_age)
         position = np.ascontiguousarray(position, float)
         rates, changes = self._lattice_rates(values)
         try:
             plume = Plume(rates, times, node, position, zoom, self.spacing, width, _simd.width())
         except OverflowError:
+            if step < COARSEST:  # laws so wide have no sharp edges
+                return replace(self, step_growth=4 * step).probe(values, age, position, width)
             raise Unresolvable(_TOO_MANY) from None
 
         def reading() -> Array:
@@ -128,7 +139,7 @@ class Growing(TangentModel):
             by_log_zoom, by_node = rows[2:4]
             for k, name in enumerate(names, 4):
                 if name == "p":
-                    rows[k] += by_node * log_age * clock / (np.sqrt(1 + clock * clock) * _STEP)
+                    rows[k] += by_node * log_age * clock / (np.sqrt(1 + clock * clock) * step)
                 elif name == "gamma":
                     rows[k] -= by_log_zoom * log_age
                 elif name == "delta":

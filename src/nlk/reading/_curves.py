@@ -137,7 +137,8 @@ def read_curves(
         raise InputError(
             f"{len(sources)} files need {len(sources)} stations, in the same order, not 1"
         )
-    return join(series, notes, stations, timing, pool)
+    files = tuple(os.path.abspath(each) for each in sources if isinstance(each, str | os.PathLike))
+    return replace(join(series, notes, stations, timing, pool), _files=files)
 
 
 def as_curves(data: Any) -> Curves:

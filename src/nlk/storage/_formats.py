@@ -75,7 +75,9 @@ def csv_text(columns: Mapping[str, Any]) -> str:
 
 def curves_to_tree(curves: Curves) -> dict[str, Any]:
     """The form in which runs and models store their curves."""
-    return {**asdict(curves), "notes": list(curves.notes)}
+    tree = {**asdict(curves), "notes": list(curves.notes)}
+    del tree["_files"]
+    return tree
 
 
 def curves_from_tree(tree: Mapping[str, Any]) -> Curves:

@@ -18,13 +18,14 @@ class Baselines:
     """`known` holds the values that are fixed unless freed.
 
     `stations` maps each training station, and any inlet, to a first estimate of its background.
-    They are `separate` if each is to have its own.
+    They are `separate` if each is to have its own. `drift` is given, or a first estimate too.
     """
 
     known: Values
     stations: dict[float, float]
     separate: bool
     notes: tuple[str, ...]
+    drift: float
 
 
 def read_baselines(data: Data, options: Options) -> Baselines:
@@ -34,16 +35,19 @@ def read_baselines(data: Data, options: Options) -> Baselines:
     places += [experiment.source.argument] * bool(experiment.inlet)
     freed = "background" in options.freed or "drift" in options.freed
     asked = "background" in options.per_station
+    drift = _slope(data) if "drift" in options.freed else options.fix.get("drift", 0.0)
     if not freed and ("background" in options.fix or experiment.setting):
         value = options.fix.get("background", 0.0)
         known = {"background": value, **_height(data, options, value)}
-        return Baselines(known, dict.fromkeys(places, value), False, _height_note(known))
+        return Baselines(known, dict.fromkeys(places, value), False, _height_note(known), drift)
 
-    shown = {trace: level for trace in data.traces if (level := level_of(data, trace))}
+    shown = {trace: level for trace in data.traces if (level := level_of(data, trace, drift))}
     found = {trace.place: level for trace, level in shown.items() if not trace.snapshot}
     if inlet := experiment.inlet:
         flush = inlet.c[0] > np.median(inlet.c) + 0.5 * np.ptp(inlet.c)
-        if level := levels.baseline(inlet.t, inlet.c, True, not flush):
+        if level := levels.baseline(
+            inlet.t, inlet.c - drift * (inlet.t - inlet.t[0]), True, not flush
+        ):
             found[experiment.source.argument] = level
         elif all(map(_only_falls, [inlet.c, *(training.c[t.rows] for t in data.traces)])):
             # A flush whose records begin at its front: the water was at that level before.
@@ -56,7 +60,7 @@ def read_baselines(data: Data, options: Options) -> Baselines:
     if not (raised or freed):
         known = {"background": 0.0, **_height(data, options, 0.0)}
         notes = (*_doubt(shown), *_height_note(known))
-        return Baselines(known, dict.fromkeys(places, 0.0), False, notes)
+        return Baselines(known, dict.fromkeys(places, 0.0), False, notes, drift)
 
     typical = float(np.median([level.value for level in every] or [training.c.min()]))
     automatic = not data.snapshot.any() and "background" not in options.fix
@@ -69,19 +73,34 @@ def read_baselines(data: Data, options: Options) -> Baselines:
         note = "The stations start on different levels, so each has a background of its own."
     else:
         note = f"The curves lie on a level of about {typical:.4g}, so the background was fitted."
-    return Baselines(known, stations, separate, (note,) * (separate > asked or not freed))
+    return Baselines(known, stations, separate, (note,) * (separate > asked or not freed), drift)
 
 
-def level_of(data: Data, trace: Trace) -> Level | None:
-    """The baseline that a training trace shows. A censored one hides it."""
+def level_of(data: Data, trace: Trace, drift: float) -> Level | None:
+    """The background that a training trace shows, without this drift. A censored one hides it."""
     training, kind = data.training, data.experiment.source.kind
-    c = training.c[trace.rows]
+    c = training.c[trace.rows] - drift * (training.t[trace.rows] - data.experiment.release)
     if training.censored[trace.rows].any():
         return Level(0.0, np.inf, float(np.ptp(c)), False)
     passing = kind in ("impulse", "pulse")
     if trace.snapshot:  # read from downstream, where the tracer has not yet been
         return levels.baseline(-trace.along[::-1], c[::-1], kind != "flush", kind != "step")
     return levels.baseline(trace.along, c, kind != "flush", passing or kind == "flush")
+
+
+def _slope(data: Data) -> float:
+    """Of the baseline: between the ends of curves that return to it, and else along their start."""
+    inlet, kind = data.experiment.inlet, data.experiment.source.kind
+    returns = not inlet.steady if inlet else kind in ("impulse", "pulse")
+
+    def of(trace: Trace) -> float:
+        t, c = trace.along, data.training.c[trace.rows]
+        if not returns:
+            t, c = t[: max(len(t) // 10, 4)], c[: max(len(t) // 10, 4)]
+        span = np.median(t[-3:]) - np.median(t[:3])
+        return float(np.median(c[-3:]) - np.median(c[:3])) / span if span else 0.0
+
+    return float(np.median([of(trace) for trace in data.traces if not trace.snapshot] or [0.0]))
 
 
 def _only_falls(c: Array) -> bool:

@@ -10,14 +10,13 @@ from nlk._checks import Array
 from nlk.curves import Curves, Setting
 from nlk.errors import InputError
 from nlk.fitting._options import Options
-from nlk.fitting.data.levels import last_level
+from nlk.fitting.data.inlets import inlet_at
 from nlk.fitting.data.traces import FEWEST_PLACES, Trace, find_snapshots, traces_of
 from nlk.fitting.objective.forward_model import Experiment
 from nlk.models.classical import Classical
 from nlk.sources import Inlet, Source
 
 _FEWEST = 4
-_RETURNED = 0.05  # of an inlet's range: if it ends this near its start, the tracer has passed
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,8 +164,9 @@ def experiment_for(
         source.check_convergent()
     if inlet and "release" in (*options.fix, *options.freed):
         raise InputError("the curve at the inlet sets the timing, so there is no release to fit")
+    release = float(inlet.t[0]) if inlet else options.release  # from which a drift counts
     return Experiment(
-        Classical(), source, well or concentration == "flux", options.release, setting, inlet,
+        Classical(), source, well or concentration == "flux", release, setting, inlet,
         bin=options.bin or 0.0, well_radius=(options.well_radius or 0.0) if well else None,
     )  # fmt: skip
 
@@ -193,16 +193,6 @@ def find_station(curves: Curves, x: float, purpose: str) -> float:
     return nearest
 
 
-def inlet_at(curves: Curves, x: float) -> Inlet:
-    """A station's curve as a source. A censored sample counts as half its limit."""
-    here = curves.select(curves.x == x)
-    inlet = Inlet.from_samples(here.t, np.where(here.censored, here.c / 2, here.c))
-    # Held for ever, one sample's noise or a trace of tail would outweigh a low curve further down.
-    last = last_level(inlet.t, inlet.c)
-    passed = abs(last - inlet.c[0]) < _RETURNED * np.ptp(inlet.c)
-    return replace(inlet, c=np.r_[inlet.c[:-1], last], passed=bool(passed))
-
-
 def thinned(curves: Curves, most: int) -> Curves:
     """Evenly spaced samples, if there are more than `most`."""
     return curves if len(curves) <= most else curves.select(np.s_[:: -(-len(curves) // most)])
@@ -227,6 +217,7 @@ def _without_windows(curves: Curves, options: Options, notes: list[str]) -> Curv
             inside &= curves.x == find_station(curves, station[0], "an excluded window")
             where = f" at x = {station[0]:g}"
         window = f"from t = {start:g} to {end:g}{where}"
+        window = window.replace("t = -inf to", "the start to t =").replace("to inf", "on")
         if not inside.any() or inside.all():
             raise InputError(
                 f"the excluded window {window} holds {'every' if inside.any() else 'no'} sample; "

@@ -10,7 +10,7 @@ from nlk._checks import Array
 from nlk.curves import Setting, cell_index
 from nlk.errors import InputError
 from nlk.models._base import Model, Pullback, Query, Values, accumulate
-from nlk.sources import Inlet, Passage, Release, Source
+from nlk.sources import Inlet, Release, Routing, Source
 
 # Parameters that act on the response from outside, and that no model sees.
 _OUTER = ("mass", "height", "background", "drift", "retardation", "release")
@@ -254,13 +254,13 @@ class _Group:
                     row += factor * amplitude * inner[name]
         return result
 
-    def _source(self, values: Values) -> Release | Passage:
+    def _source(self, values: Values) -> Release | Routing:
         experiment = self.experiment
         timing = values.get("release", experiment.release), values.get("duration", 0.0)
         if timing != self.timing:
             self.timing, query = timing, experiment.query(self.x, self.t, timing[0])
-            self.source: Release | Passage = (
-                Passage(experiment.inlet, query, experiment.release)
+            self.source: Release | Routing = (
+                Routing(experiment.inlet, query, experiment.release)
                 if experiment.inlet
                 else Release(experiment.source.kind, query, timing[1], experiment.free_duration)
             )

@@ -42,6 +42,12 @@ class Measure:
         return Gauge(self, curves).errors(predicted)
 
 
+def uncensored(curves: Curves, predicted: Array) -> Curves:
+    """With the prediction in the place of each censored sample, but no more than its limit."""
+    c = np.where(curves.censored, np.minimum(predicted, curves.c), curves.c)
+    return replace(curves, c=c, censored=None)
+
+
 class Gauge:
     """A measure at given samples. `measured` holds their values on its scale."""
 

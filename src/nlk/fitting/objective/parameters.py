@@ -14,6 +14,7 @@ from nlk.fitting.data.samples import Data
 from nlk.fitting.objective.coordinates import Coordinates
 from nlk.fitting.objective.forward_model import Experiment
 from nlk.models._base import Parameter, Scales, Values
+from nlk.sources import Source
 
 _ANY = (-np.inf, np.inf)
 
@@ -24,7 +25,6 @@ def common_parameters(
     """Those of the source and of reaction, scaled by a first guess; v is not among them."""
     name, span = experiment.source.amplitude, float(np.ptp(training.c))
     level = Parameter("background", "linear", span, *_ANY, (0, 0, 1), _ANY)
-    named = {key.partition("@")[0] for key in (*options.fix, *options.freed)}
     amplitudes = {
         "mass": Parameter.positive(name, start[name], 1e6, 1, 0, 1),
         "height": replace(level, name=name),
@@ -33,7 +33,7 @@ def common_parameters(
     parameters = [amplitudes[name]]
     if experiment.source.kind == "pulse":
         parameters.append(Parameter.positive("duration", experiment.source.argument, 1e3, 0, 1, 0))
-    if "release" in named:
+    if "release" in options.named:
         first = start["release"]
         lower, upper = first - 10 * scales.duration, training.t.max()
         when = Parameter("release", "linear", scales.time, lower, upper, (0, 1, 0), _ANY, first)
@@ -41,7 +41,7 @@ def common_parameters(
     parameters.append(level)
     if experiment.reference and experiment.inlet:
         parameters.append(replace(level, name=experiment.reference))
-    if "drift" in named:
+    if "drift" in options.named:
         parameters.append(
             replace(level, name="drift", scale=span / scales.duration, unit=(0, -1, 1))
         )
@@ -127,7 +127,14 @@ def settle(
 
 
 def check_common(options: Options) -> None:
-    """Refuse impossible values before the search for a start meets them."""
+    """Refuse impossible names and values before the search for a start meets them."""
+    source = Source.parse(options.source)
+    own = [source.amplitude, *["duration"] * (source.kind == "pulse")]
+    named = {name.partition("@")[0] for name in (*options.fix, *options.bounds, *options.free)}
+    if foreign := sorted(named & {"mass", "height", "duration"} - set(own)):
+        raise InputError(
+            f"the source {source} has no parameter {foreign[0]!r}, only {' and '.join(own)}"
+        )
     for name, value in options.fix.items():
         if name.partition("@")[0] in ("v", "mass", "recovery", "duration", "retardation", "decay"):
             kind = "linear" if name == "decay" else "log"

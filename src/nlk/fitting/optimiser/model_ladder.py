@@ -27,6 +27,7 @@ _SEARCH_ITERATIONS = 3  # of L-BFGS-B for each parameter, from each start
 _TRIAL_ITERATIONS = 8  # that a finer model gets to show its worth
 _MOST_SAMPLES = 2500  # for the search; the last steps use every sample
 _WORTH_REFINING = 0.15  # the share of the loss that a finer model must remove to be adopted
+_HASTE = 1.0  # a gain, as a share of one observation, that a hasty fit goes without
 _SPARSE = 30  # samples on a trace
 _MOST_SPREAD = 100  # stations or times with parameters of their own
 
@@ -52,12 +53,13 @@ class Learner:
     """Fits models to one training set, and remembers the fits that others start from.
 
     Those ignore whatever the options say about a model's own parameters and settings, so models
-    whose options differ only there can share a learner.
+    whose options differ only there can share a learner. A `hasty` one makes fits that are only
+    starts for another.
     """
 
-    def __init__(self, data: Data, options: Options) -> None:
+    def __init__(self, data: Data, options: Options, hasty: bool = False) -> None:
         parameters.check_common(options)
-        self.data, self.options = data, options
+        self.data, self.options, self.hasty = data, options, hasty
         self.sample = thinned(data.training, _MOST_SAMPLES)
         self.baselines = read_baselines(data, options)
         self.experiment = experiment = parameters.spread_parameters(
@@ -178,7 +180,9 @@ class Learner:
             known["mass"] = setting.mass
         if setting and setting.velocity:
             known["v"] = abs(setting.velocity)
-        if self.experiment.inlet and self.experiment.reference:
+        # The level that an inlet shows is its background only if that does not drift.
+        drifts = "drift" in self.options.named
+        if self.experiment.inlet and self.experiment.reference and not drifts:
             known[self.experiment.reference] = self.baselines.stations[source.argument]
         return known
 
@@ -233,13 +237,17 @@ class Learner:
                 itself = Optimum(u, problem.loss(u, problem.residuals(u)))
             except Unresolvable:
                 continue
+            steps = _SEARCH_ITERATIONS * min(len(u), 12)
             found.append(
-                min(itself, search(problem, u, _SEARCH_ITERATIONS * min(len(u), 12)), key=_loss)
+                itself if self.hasty else min(itself, search(problem, u, steps), key=_loss)
             )
         if not found:
             raise Unresolvable("no starting point of this model can be solved on these grids")
-        tracks = Tracks()
-        ends = [finish(problem, best.u, tracks=tracks) for best in sorted(found, key=_loss)]
+        tracks, enough = Tracks(), _HASTE * self.hasty
+        ends = [
+            finish(problem, best.u, enough=enough, tracks=tracks)
+            for best in sorted(found, key=_loss)
+        ]
         if problem.floor:  # few samples leave room for spikes between them, which cost nothing
             ends = [
                 end for end in ends if end.converged and not self.swings(problem, end.u)
@@ -247,7 +255,7 @@ class Learner:
         return Learned(problem, min(ends, key=_loss))
 
     def _refine(self, result: Learned, options: Options, places: Curves) -> Learned:
-        """Adopt a finer model if it fits clearly better, and repeat; measure the others."""
+        """Adopt a finer model if it fits clearly better or is needed; measure the others."""
         refinements = result.model.refinements(result.values)
         if not refinements:
             return result
@@ -255,7 +263,9 @@ class Learner:
         pinned = any(name.startswith("phi_") for name in (*options.fix, *options.bounds))
         adoptable = not (pinned or options.grid.keys() & {"spacing", "horizon"})
         before = result.problem.experiment.evaluate(result.values, places.x, places.t)[0]
-        checks = {}
+        training, checks = self.data.training, {}
+        span, trains = np.ptp(training.c), np.isin(places.x, training.x)
+        trains &= places.t <= training.t.max()
         for finer in refinements:
             if pinned and finer.refit:
                 continue
@@ -269,10 +279,13 @@ class Learner:
                             Learned(problem, finish(problem, trial.u)), options, places
                         )
                     values = problem.coordinates.decode(trial.u)
-                after = problem.experiment.evaluate(values, places.x, places.t)[0]
+                change = np.abs(problem.experiment.evaluate(values, places.x, places.t)[0] - before)
+                checks[finer.label] = float(change.max() / span)
+                if change[trains].max(initial=0) > finer.allowed * span:
+                    trial = finish(problem, problem.coordinates.encode(values))
+                    return self._refine(Learned(problem, trial), options, places)
             except Unresolvable:
                 continue
-            checks[finer.label] = float(np.abs(after - before).max() / np.ptp(self.data.training.c))
         return replace(result, checks=checks)
 
     def _effective(self, fit: Learned) -> Values:

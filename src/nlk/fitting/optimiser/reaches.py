@@ -3,24 +3,28 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from nlk.errors import InputError, NlkError
 from nlk.fitting._options import Options, label
-from nlk.fitting.data.samples import Data, inlet_at
+from nlk.fitting.data.inlets import inlet_at
+from nlk.fitting.data.samples import Data
 from nlk.fitting.objective.parameters import transport_parameters
 from nlk.fitting.optimiser.descent import finish
 from nlk.fitting.optimiser.model_ladder import Learned, Learner
 from nlk.models._base import Parameter, Penalty, Unresolvable, Values
 from nlk.models.reaches import Reaches
-from nlk.sources import Source
+from nlk.parallel import run_tasks
+from nlk.sources import SketchedInlet, Source
 
 T = TypeVar("T")
 
 MOST_REACHES = 40
 _TRIAL_ITERATIONS = 4
+_ENOUGH = 0.05  # a gain, as a share of one observation, that is not worth a step on the fine grid
 _OF_THE_SOURCE = ("mass", "height", "duration", "release")
 # The prior scatter of a parameter of shape between reaches: a factor, or a share of its scale.
 _SCATTER = {"log": np.log(3.0), "linear": 0.2}
@@ -37,11 +41,14 @@ class ChainLearner:
                 f"{len(stations)} training stations are more than the {MOST_REACHES} reaches "
                 "that a chain can have; choose some with train_x"
             )
+        self.inlet, data = data.experiment.inlet, _sketched(data)
         self.whole, self.stations = Learner(data, options), stations
         self.parts: list[Learner] = []
         for above, x in zip([None, *stations], stations, strict=False):
             try:
-                self.parts.append(Learner(_alone(data, above, x), self._own(options, x)))
+                self.parts.append(
+                    Learner(_alone(data, above, x), self._own(options, x), hasty=True)
+                )
             except NlkError as error:
                 raise InputError(
                     f"the reach that ends at x = {x:g} cannot be fitted ({error}); leave that "
@@ -74,10 +81,8 @@ class ChainLearner:
     def learn(self, name: str, options: Options) -> Learned:
         """Fit a chain of the named model."""
         whole, labels = self.whole, list(map(label, self.stations))
-        fits = [
-            part.learn(name, self._own(options, x))
-            for part, x in zip(self.parts, self.stations, strict=True)
-        ]
+        done = dict(run_tasks(partial(self._learn_alone, name, options), range(len(labels))))
+        fits = [done[k] for k in range(len(labels))]
         distances = whole.experiment.distance(np.array(self.stations))
         chain = Reaches.of([fit.model for fit in fits], distances.tolist(), labels)
         experiment = replace(whole.experiment, model=chain, speed=f"v@{labels[0]}")
@@ -122,7 +127,15 @@ class ChainLearner:
             with suppress(Unresolvable):
                 if (trial := finish(problem, plain, _TRIAL_ITERATIONS)).loss < 2 * best.loss:
                     best = min(best, finish(problem, trial.u), key=lambda end: end.loss)
+        if self.inlet:
+            floor, exact = problem.floor, replace(experiment, inlet=self.inlet)
+            problem = whole.pose(exact, transport, penalties, known, options)
+            problem.floor = floor
+            best = finish(problem, best.u, enough=_ENOUGH)
         return whole.on_all_samples(Learned(problem, best))
+
+    def _learn_alone(self, name: str, options: Options, k: int) -> Learned:
+        return self.parts[k].learn(name, self._own(options, self.stations[k]))
 
     def _without_traps(self, transport: list[Parameter]) -> Values:
         """The values with which every reach is its classical fit."""
@@ -177,7 +190,12 @@ def _alone(data: Data, above: float | None, x: float) -> Data:
     none = np.zeros(len(curves), bool)
     alone = Data(curves, ~none, none, experiment, (), none)
     alone.check()
-    return alone
+    return _sketched(alone)
+
+
+def _sketched(data: Data) -> Data:
+    inlet = data.experiment.inlet and SketchedInlet(**vars(data.experiment.inlet))
+    return replace(data, experiment=replace(data.experiment, inlet=inlet))
 
 
 def _shapes(transport: list[Parameter], chain: Reaches) -> dict[str, list[Parameter]]:

@@ -8,7 +8,7 @@ from nlk._checks import Array
 from nlk.errors import InputError
 from nlk.fitting.data.baselines import Baselines
 from nlk.fitting.data.samples import Data, thinned
-from nlk.fitting.data.traces import Trace, smoothed
+from nlk.fitting.data.traces import smoothed
 from nlk.fitting.objective.forward_model import Observer
 from nlk.models._base import Scales, Unresolvable, Values
 
@@ -23,7 +23,7 @@ def first_guesses(
     training, experiment = data.training, data.experiment
     curves, name = thinned(training, 1500), experiment.source.amplitude
     places, levels = zip(*sorted(baselines.stations.items()), strict=True)
-    drift = _slope(data) if "drift" in freed else known.get("drift", 0.0)
+    drift = baselines.drift
     excess = (
         curves.c - np.interp(curves.x, places, levels) - drift * (curves.t - experiment.release)
     )
@@ -139,16 +139,3 @@ def _earlier_releases(data: Data) -> list[float]:
         _crossing(trace.along, np.abs(smooth - smooth[0]), s) for s in (0.1, 0.5, 0.9)
     )
     return [half - factor * (late - early) for factor in (1.5, 4, 10)]
-
-
-def _slope(data: Data) -> float:
-    """Of the baseline: between the ends of curves that return to it, and else along their start."""
-
-    def of(trace: Trace) -> float:
-        t, c = trace.along, data.training.c[trace.rows]
-        if data.experiment.source.kind not in ("impulse", "pulse"):
-            t, c = t[: max(len(t) // 10, 4)], c[: max(len(t) // 10, 4)]
-        span = np.median(t[-3:]) - np.median(t[:3])
-        return float(np.median(c[-3:]) - np.median(c[:3])) / span if span else 0.0
-
-    return float(np.median([of(trace) for trace in data.traces if not trace.snapshot] or [0.0]))

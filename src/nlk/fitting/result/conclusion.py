@@ -7,7 +7,7 @@ import numpy as np
 from nlk._checks import Array
 from nlk.fitting._options import Options
 from nlk.fitting.data.samples import Data
-from nlk.fitting.objective.measure import Gauge, Measure
+from nlk.fitting.objective.measure import Gauge, Measure, uncensored
 from nlk.fitting.objective.predictors import Neural, Physical
 from nlk.fitting.optimiser.model_ladder import Learned, Learner
 from nlk.fitting.optimiser.training import Trained
@@ -19,6 +19,7 @@ from nlk.fitting.uncertainty.bands import Doubt
 from nlk.fitting.uncertainty.covariance import Uncertainty
 from nlk.fitting.uncertainty.forecast import Forecast, assess
 from nlk.fitting.uncertainty.noise import Noise
+from nlk.models.mobile_immobile import MobileImmobile
 
 _SPARE_SAMPLES = 3  # beyond one for each parameter, if the residuals are to measure the noise
 _MOST_REJECTED = 1 / 3  # of a station's samples, if the robust loss is to be believed
@@ -72,6 +73,7 @@ def conclude(trained: Trained, options: Options) -> FitResult:
         )
         result.notes.append(
             "The network is trained on a linear scale, and ignores the source and velocity."
+            + " It gives no discharge or areas." * bool(options.injected_mass or options.discharge)
         )
         return replace(result, settings={"seeds": len(predictor.network.weights)})
     return _with_physics(result, predictor, learner, learned, options)
@@ -107,6 +109,9 @@ def _with_physics(
             "The fitted curve has peaks between the samples that no sample shows. Use a simpler "
             "model, or more samples."
         )
+    if isinstance(learned.model, MobileImmobile):
+        notes.append(f"omega refers to the length {learned.model.length:.6g}.")
+    measured = uncensored(training, result.predicted[data.train])
     forecast = assess(data, problem, predictor)
     derived, site_notes = site_quantities(data, options, predictor, noise)
     estimates = estimates_of(learned, uncertainty, data.curves.units)
@@ -119,8 +124,9 @@ def _with_physics(
         refinement=learned.checks,
         warnings=[
             *result.warnings,
+            *verdict.faulty_inlet(predictor, training),
             *verdict.wrong_baseline(learned, uncertainty.jacobian),
-            *stations.absurd_recovery(predictor, training, data.traces),
+            *stations.absurd_recovery(predictor, measured, data.traces),
             *verdict.doubts(estimates, learned.checks),
             *verdict.unseen_arrival(learned, data),
         ],

@@ -45,7 +45,7 @@ def write_fit(result: "FitResult", folder: storage.PathLike | storage.Folder) ->
 
     with ExitStack() as stack:
         if not isinstance(folder, storage.Folder):
-            folder = stack.enter_context(claim_for_fit(folder, brief=True))
+            folder = stack.enter_context(claim_for_fit(folder, result.curves._files, brief=True))
         with folder.update() as stage:
             _write_numbers(result, stage)
             write_fit_report(result, stage / "report.html")
@@ -118,8 +118,9 @@ def write_comparison(
 
     with ExitStack() as held:
         if not isinstance(folder, storage.Folder):
+            inputs = next(iter(comparison.results.values())).curves._files
             folder = held.enter_context(
-                claim_for_comparison(folder, comparison.results, brief=True)
+                claim_for_comparison(folder, comparison.results, inputs, brief=True)
             )
         folder.check_held()
         root = folder.path

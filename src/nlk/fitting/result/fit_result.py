@@ -11,9 +11,10 @@ from nlk import storage
 from nlk._checks import Array, finite, finite_array, positive
 from nlk.curves import Curves
 from nlk.errors import InputError
-from nlk.fitting.data.samples import find_station, inlet_at
+from nlk.fitting.data.inlets import inlet_at
+from nlk.fitting.data.samples import find_station
 from nlk.fitting.data.traces import Trace, traces_of
-from nlk.fitting.objective.measure import Measure
+from nlk.fitting.objective.measure import Measure, uncensored
 from nlk.fitting.objective.predictors import Neural, Physical
 from nlk.fitting.result import files, text
 from nlk.fitting.result.estimates import Estimate
@@ -152,13 +153,6 @@ class FitResult:
         _check_level(level)
         return speed_band(self._predictor, level)
 
-    def members(self, x: ArrayLike, t: ArrayLike) -> Array:
-        """`predict` along a new first axis: a row for each seed of the network, and else one."""
-        if not isinstance(self._predictor, Neural):
-            return self.predict(x, t)[None]
-        x, t, shape = broadcast(x, t)
-        return self._predictor.network.members(x, t).reshape(-1, *shape)
-
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
         free = [name for name, estimate in self.parameters.items() if estimate.status != "fixed"]
@@ -206,6 +200,13 @@ class FitResult:
         """The scale on which the fit's loss counted errors."""
         return self._log_measure if self.options["loss"] == "log" else Measure()
 
+    @property
+    def _by_seed(self) -> Array:
+        """`predicted` along a new first axis: a row for each seed of the network, and else one."""
+        if isinstance(self._predictor, Neural):
+            return self._predictor.network.members(self.curves.x, self.curves.t)
+        return self.predicted[None]
+
     @cached_property
     def _traces(self) -> list[Trace]:
         """Of all samples but those that the robust loss ignores."""
@@ -233,9 +234,10 @@ class FitResult:
         }
 
     def _rows(self, snapshot: bool, row: Any) -> list[Any]:
-        errors = Measure().errors(self.predicted, self.curves)
+        curves = uncensored(self.curves, self.predicted)
+        errors = self.predicted - curves.c
         traces = [trace for trace in self._traces if trace.snapshot == snapshot][:MOST_ROWS]
-        return [row(self._predictor, self.curves, trace, self.train, errors) for trace in traces]
+        return [row(self._predictor, curves, trace, self.train, errors) for trace in traces]
 
     def _rmse(self, measure: Measure) -> dict[str, float | None]:
         errors = measure.errors(self.predicted, self.curves)

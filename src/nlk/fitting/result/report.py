@@ -6,7 +6,7 @@ from nlk.fitting.result import figures, text
 from nlk.fitting.result.comparison import Comparison
 from nlk.fitting.result.fit_result import FitResult
 from nlk.fitting.result.stations import meaning_of_recovery
-from nlk.report import Table, number
+from nlk.report import Table
 from nlk.report.page import Page
 
 _MOST_CORRELATED = 12
@@ -42,10 +42,7 @@ def write_fit_report(result: FitResult, path: Path) -> None:
         )
     elif kernel := figures.kernel_figure(result):
         page.heading("Kernel")
-        jumps = " Rates of jumps are those at the reference time."
-        page.figure(
-            kernel, "What the model learned." + jumps * ("reference_time" in result.settings)
-        )
+        page.figure(kernel, _kernel_caption(result))
 
     page.heading("Mass recovery and travel times")
     page.table(text.station_table(result))
@@ -64,10 +61,7 @@ def write_fit_report(result: FitResult, path: Path) -> None:
     page.text(" ".join(words))
 
     page.heading("Method")
-    stated = {**result.options, **({} if result.options.get("reaches") else result.settings)}
-    shown = {k: v for k, v in stated.items() if v or isinstance(v, float)}
-    lines = (f"{k} = {number(v) if isinstance(v, float) else v}" for k, v in shown.items())
-    page.text("; ".join(lines), "verbatim")
+    page.table(text.method_table(result))
     changes = ([label, f"{change:.2%}"] for label, change in result.refinement.items())
     page.table([["refinement", "largest change, as a share of the curves' range"], *changes])
     if result.curves.notes:
@@ -86,6 +80,17 @@ def write_comparison_report(comparison: Comparison, path: Path) -> None:
     caption += "Each model's folder holds its own report."
     page.figure(figures.comparison_figure(comparison), caption)
     page.write(path)
+
+
+def _kernel_caption(result: FitResult) -> str:
+    jumps = "How often solute jumps by each length, beside its drift, at the reference time. "
+    traps = (
+        "Each zone of still water has a capacity, its volume over that of the flowing water, and "
+        "releases solute at its own rate. The memory sums them up: it falls as trapped solute "
+        "returns."
+    )
+    spatial = any(name.startswith("phi_") for name in result.parameters)
+    return (jumps * spatial + traps * result.model.startswith(("memory", "mobile"))).strip()
 
 
 def _correlations(result: FitResult) -> Table:

@@ -1,6 +1,7 @@
 """What a fit says about the site: a stream's discharge and storage, an aquifer's porosity."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from nlk._checks import Array
 from nlk.errors import InputError
 from nlk.fitting._options import Options, label
 from nlk.fitting.data.samples import Data
-from nlk.fitting.data.traces import Trace, roughness, trapezoid_rule
+from nlk.fitting.data.traces import Trace, trapezoid_rule
+from nlk.fitting.objective.measure import uncensored
 from nlk.fitting.objective.predictors import Physical
 from nlk.fitting.result.estimates import Estimate, unit_text
 from nlk.fitting.uncertainty.noise import Noise
@@ -68,6 +70,11 @@ def site_quantities(
             _propagated(predictor, traces[0].place, lambda v: v["D"] / v["v"]),
             (1, 0, 0),
         )
+        if len(traces) > 1:
+            notes.append(
+                f"Every v, D and mass is stated for a release at x = {traces[0].place:g}. The "
+                "water is slower further from the well, and the model allows for that."
+            )
         if not options.thickness:
             notes.append("For the effective porosity, give --discharge and --thickness.")
     if mass and (inlet := _inlet_area(predictor, noise)):
@@ -76,7 +83,9 @@ def site_quantities(
     given = np.resize(options.discharge or [], len(traces) if options.discharge else 0)
     for k, trace in enumerate(traces if mass or options.discharge else ()):
         at, flow = f"@{label(trace.place)}", _Measured(float(given[k])) if given.size else None
-        if mass and (area := _area(data, trace, predictor, noise)):
+        # What has decayed was not diluted, but nor was it recovered.
+        wanted = predictor if flow else replace(predictor, overrides={"decay": 0.0})
+        if mass and (area := _area(data, trace, predictor, wanted, noise)):
             if flow:
                 add(f"recovered{at}", _Measured(flow.value * area.value / mass, area.error))
             else:
@@ -91,9 +100,11 @@ def site_quantities(
                 add(name if well and len(traces) == 1 else name + at, _Measured(value, error), unit)
     if mass:
         rate = "mass in unit time" if _steady(predictor) else "mass"
+        kept = "none is lost" + " but by decay" * bool(predictor.values["decay"])
+        kept += " below the inlet" * bool(predictor.values["decay"] and predictor.experiment.inlet)
         notes.append(
             f"The injected {rate}, {mass:g}, is taken to be in c times x cubed."
-            + (_TWO_SHARES if options.discharge else " The discharges assume that none is lost.")
+            + (_TWO_SHARES if options.discharge else f" The discharges assume that {kept}.")
         )
     return found, notes
 
@@ -146,18 +157,20 @@ def _propagated(predictor: Physical, x: float, function: Callable[[Values], floa
 def _steady(predictor: Physical) -> bool:
     """Whether the injection goes on, so that its rate and the plateau stand for mass and area."""
     experiment = predictor.experiment
-    if not (inlet := experiment.inlet):
-        return experiment.source.kind == "step"
-    return bool(abs(np.median(inlet.c[-3:]) - np.median(inlet.c[:3])) > 0.5 * np.ptp(inlet.c))
+    return experiment.inlet.steady if experiment.inlet else experiment.source.kind == "step"
 
 
-def _area(data: Data, trace: Trace, predictor: Physical, noise: Noise) -> _Measured | None:
-    """Under a station's curve. The model bridges the samples, and extends a record that is cut off.
+def _area(
+    data: Data, trace: Trace, predictor: Physical, wanted: Physical, noise: Noise
+) -> _Measured | None:
+    """Under the `wanted` curve at a station, corrected by what the samples add to the fitted one.
 
-    Half of what it adds outside the record counts as error.
+    So the model bridges the samples, and extends a record that is cut off. Half of what it adds
+    outside the record counts as error.
     """
     x, t = trace.points(trace.along)
-    c, weight = data.training.c[trace.rows], noise.weights(data.training)[trace.rows]
+    fitted, weight = predictor.mean(x, t), noise.weights(data.training)[trace.rows]
+    c = uncensored(data.training.select(trace.rows), fitted).c
     excess, span = c - predictor.baseline(x, t), np.ptp(t)
     start = t[0] - predictor.experiment.query(x[:1], t[:1], predictor.values.get("release")).age[0]
     lengths = trapezoid_rule(t)
@@ -170,15 +183,14 @@ def _area(data: Data, trace: Trace, predictor: Physical, noise: Noise) -> _Measu
         grid = np.r_[np.linspace(first, t[0], 200), between, t[-1] + np.linspace(0, span, 300)]
         rule = trapezoid_rule(grid)
     places = np.full(len(grid), trace.place)
-    curve = predictor.mean(places, grid) - predictor.baseline(places, grid)
-    fitted = predictor.mean(x, t)
+    curve = wanted.mean(places, grid) - predictor.baseline(places, grid)
     area = rule @ curve + lengths @ (c - fitted)
     unsampled = (grid < t[0]) | (grid > t[-1])
     outside = rule[unsampled] @ curve[unsampled]
     if _steady(predictor):
-        outside -= (fitted - c + excess)[-1]
+        outside -= (wanted.mean(x[-1:], t[-1:]) - c[-1] + excess[-1])[0]
 
-    slopes = predictor.slopes(places, grid) @ rule
+    slopes = wanted.slopes(places, grid) @ rule
     names = predictor.coordinates.names
     for name, along in (("background", 1.0), ("drift", grid - predictor.experiment.release)):
         for key, share in predictor.experiment.shares(name, trace.place, grid).items():
@@ -206,5 +218,5 @@ def _inlet_area(predictor: Physical, noise: Noise) -> _Measured | None:
     if _steady(predictor):
         rule = (np.arange(len(rule)) >= len(rule) - 3) / 3
     area = float(rule @ excess)
-    spread = roughness(inlet.t, inlet.c) * np.sqrt(noise.inflation * rule @ rule)
+    spread = inlet.noise * np.sqrt(noise.inflation * rule @ rule)
     return _Measured(area, float(spread / area)) if area > 0 else None

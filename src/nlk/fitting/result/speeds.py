@@ -11,7 +11,8 @@ from nlk.models.markov import Markov
 
 _DRAWS = 400
 _NUDGE = 1e-4
-_FASTER = 12  # points of the band above the fastest fitted speed
+_BLUR = 0.25  # of the fastest speed's uncertainty: the width over which the limits are smoothed
+_FASTER = 40  # points of the band above the fastest fitted speed
 
 
 class SpeedBand(NamedTuple):
@@ -46,8 +47,13 @@ def speed_band(predictor: Physical | Neural, level: float) -> SpeedBand:
         shifts.append((distribution(predictor.u + _NUDGE * draw)[0][-1] - logs[-1]) / _NUDGE)
         moved = (predictor.u + draw).clip(coordinates.lower, coordinates.upper)
         drawn.append(distribution(moved)[1])
-    beyond = np.clip(np.quantile(shifts, (1 + level) / 2), 0, 3) * np.linspace(0, 1, _FASTER)
+    beyond = np.clip(np.quantile(shifts, (1 + level) / 2), 1e-6, 3) * np.linspace(0, 1, _FASTER)
     grid, density = np.r_[logs, logs[-1] + beyond + 1e-3], np.r_[density, np.zeros(_FASTER)]
     curves = [np.interp(grid, logs + s, d, right=0) for s, d in zip(shifts, drawn, strict=True)]
-    lower, upper = np.quantile(curves, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    limits = np.quantile(curves, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    # Each draw has its peak elsewhere, and a few hundred peaks leave teeth in a quantile.
+    apart = (grid[:, None] - grid) / (_BLUR * np.std(shifts) + 1e-9)
+    blur = np.exp(-(apart**2) / 2) * np.gradient(grid)[:, None]
+    lower, upper = limits @ (blur / blur.sum(axis=0))
+    lower = np.minimum(lower, limits[0])
     return SpeedBand(np.exp(grid), np.minimum(lower, density), density, np.maximum(upper, density))

@@ -86,10 +86,13 @@ def meaning_of_recovery(kind: str) -> str:
 
 
 def recovered(predictor: Physical | Neural, curves: Curves, trace: Trace) -> float | None:
-    """See `meaning_of_recovery`. Censored samples add nothing."""
+    """See `meaning_of_recovery`. The curves are `uncensored`."""
     if not isinstance(predictor, Physical) or len(trace.rows) < 2:
         return None
-    experiment, values = predictor.experiment, _lossless(predictor)
+    experiment = predictor.experiment
+    # At a well each distance is a release of its own.
+    source = -np.inf if experiment.well_radius is None else trace.place
+    values = _lossless(predictor, source)
     kind, (x, t) = experiment.source.kind, trace.points(trace.along)
     lengths, measured = _lengths(predictor, trace), _excess(predictor, curves, trace)
     first = experiment.at(values, experiment.stations[0] if experiment.stations else x[0])
@@ -117,7 +120,7 @@ def absurd_recovery(predictor: Physical, curves: Curves, traces: list[Trace]) ->
     odd = [
         f"{share:.0%} at {trace}"
         for trace, share in shares.items()
-        if share is not None and not -0.05 < share < _ABSURD
+        if share is not None and not -0.05 < share < _ABSURD * _crowding(predictor, trace)
     ]
     odd += [
         f"{name} = {value:.3g}"
@@ -143,19 +146,27 @@ def absurd_recovery(predictor: Physical, curves: Curves, traces: list[Trace]) ->
     return []
 
 
-def _lossless(predictor: Physical) -> Values:
-    """The values with no decay or dilution, and everywhere the nearest station's amplitude."""
+def _crowding(predictor: Physical, trace: Trace) -> float:
+    """Until it enters the still water, solute is that much denser in the flowing water."""
+    if not (trace.snapshot and predictor.experiment.source.kind == "impulse"):
+        return 1.0
+    model, values = predictor.transport_at(trace.along[-1])
+    traps = model.traps(values)
+    return 1 + float(traps[1].sum()) if traps else 1.0
+
+
+def _lossless(predictor: Physical, x: float = -np.inf) -> Values:
+    """The values with no decay or dilution, and everywhere the amplitude that holds at x."""
     experiment, values = predictor.experiment, predictor.values
     name = experiment.source.amplitude
-    source = mix(values, experiment.shares(name, -np.inf, -np.inf))
+    source = mix(values, experiment.shares(name, x, -np.inf))
     ideal = dict.fromkeys(experiment.shares(name, 0.0, 0.0), source)
     ideal |= {key: 1.0 for key in values if key.partition("@")[0] == "recovery"}
     return {**values, **ideal, "decay": 0.0}
 
 
 def _excess(predictor: Physical | Neural, curves: Curves, trace: Trace) -> Array:
-    excess = curves.c[trace.rows] - predictor.baseline(*trace.points(trace.along))
-    return np.where(curves.censored[trace.rows], 0, excess)
+    return curves.c[trace.rows] - predictor.baseline(*trace.points(trace.along))
 
 
 def _lengths(predictor: Physical | Neural, trace: Trace) -> Array:

@@ -1,7 +1,8 @@
 """Results as text, for the terminal and for the tables of reports."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from math import isfinite
+from typing import TYPE_CHECKING, Any
 
 from nlk.report import Table, aligned, number
 
@@ -55,6 +56,37 @@ def snapshot_table(result: "FitResult") -> Table:
         used, recovery = f"{s['trained']} of {s['samples']}", _percent(s["recovery"])
         rows.append([number(s["t"], 6), used, number(s["rmse"]), recovery, number(s["gap"], 2)])
     return rows
+
+
+def method_table(result: "FitResult") -> Table:
+    """The options that were in force, and the settings that the model chose."""
+    options = {k: v for k, v in result.options.items() if k not in ("velocity", "background")}
+    settings = {} if options.get("reaches") else dict(result.settings)
+    settings |= settings.pop("spatial", {})
+    stated = {"model": result.model, **options, **settings}
+    rows = [[name, _setting(name, value)] for name, value in stated.items()]
+    return [["setting", "value"], *(row for row in rows if row[1])]
+
+
+def _setting(name: str, value: Any) -> str:
+    """Empty for one that is not in use."""
+    if isinstance(value, bool):
+        return "yes" if value else "no" * (name == "refine")
+    if name == "fix":
+        return "; ".join(f"{key} = {fixed:g}" for key, fixed in value.items())
+    if name == "bounds":
+        return "; ".join(key + _span(*ends) for key, ends in value.items())
+    if name == "exclude":
+        return "; ".join("t" + _span(*window) for window in value)
+    if isinstance(value, list | tuple):
+        return ", ".join(_setting("", item) for item in value)
+    return f"{value:g}" if isinstance(value, float) else str(value or "")
+
+
+def _span(low: float | None, high: float | None, x: float | None = None) -> str:
+    start, end = (edge is not None and isfinite(edge) for edge in (low, high))
+    words = f" from {low:g}" if start else " up" * end
+    return words + (f" to {high:g}" if end else "") + ("" if x is None else f" at x = {x:g}")
 
 
 def _percent(share: float | None) -> str:

@@ -6,10 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from nlk._checks import Array
+from nlk.curves import Curves
 from nlk.fitting._options import Options
+from nlk.fitting.data import inlets
 from nlk.fitting.data.samples import Data
-from nlk.fitting.data.traces import Trace, beyond_noise, roughness, shows_tracer, still_rising
+from nlk.fitting.data.traces import (
+    Trace,
+    beyond_noise,
+    roughness,
+    shows_tracer,
+    smoothed,
+    still_rising,
+)
 from nlk.fitting.objective.measure import Gauge
+from nlk.fitting.objective.predictors import Physical
 from nlk.fitting.optimiser.model_ladder import Learned
 from nlk.fitting.result.estimates import Estimate
 
@@ -119,6 +129,33 @@ def wrong_baseline(learned: Learned, jacobian: Array) -> list[str]:
     return []
 
 
+def faulty_inlet(predictor: Physical, training: Curves) -> list[str]:
+    """The curve at an inlet is taken as it is, so its faults become the fit's."""
+    experiment, found = predictor.experiment, []
+    if not (inlet := experiment.inlet):
+        return []
+    where = f"the inlet at x = {experiment.source.argument:g}"
+    if (times := inlets.spikes(inlet)).size:
+        found.append(
+            f"The samples of {where} at t = {_few([f'{t:g}' for t in times])} lie far off their "
+            "neighbours, and no loss ignores an inlet's. If they are faulty, drop them with "
+            f"--exclude START:END@{experiment.source.argument:g}."
+        )
+    if inlets.ends_early(inlet):
+        ended = replace(experiment, inlet=replace(inlet, passed=True))
+        held, cut = (
+            each.mean(training.x, training.t)
+            for each in (predictor, replace(predictor, experiment=ended))
+        )
+        if np.abs(held - cut).max() > 0.1 * np.ptp(training.c):
+            found.append(
+                f"The record of {where} ends at t = {inlet.t[-1]:g} while it still changes. Its "
+                "last level is held from then on, which biases the fit. Add later samples of the "
+                "inlet, or train on earlier times with --train-until."
+            )
+    return found
+
+
 def unseen_arrival(learned: Learned, data: Data) -> list[str]:
     """A flexible model can hide mass in the time before a curve's first sample."""
     experiment, values = learned.problem.experiment, learned.values
@@ -142,6 +179,8 @@ def unseen_arrival(learned: Learned, data: Data) -> list[str]:
 def _advice(data: Data, options: Options, errors: Array) -> str:
     if options.loss != "robust" and (spikes := _spikes(data, errors)):
         return spikes
+    if other := _other_source(data):
+        return other
     curves, snapshots = (sum(t.snapshot == kind for t in data.traces) for kind in (False, True))
     advice = "Check the source, the release time, the background and any fixed values"
     if curves > 1 and not options.reaches and options.flow == "uniform":
@@ -149,9 +188,29 @@ def _advice(data: Data, options: Options, errors: Array) -> str:
             "If the velocity or the dilution changes between stations, try --reaches or "
             f"--per-station v,mass. {advice}."
         )
+    if curves > 1 and options.flow == "convergent" and not options.per_station:
+        return f"If the releases held different masses, try --per-station mass. {advice}."
     if snapshots > 1 and not options.per_time:
         return f"If the snapshots hold different masses, try --per-time mass. {advice}."
     return f"{advice}, or try another model."
+
+
+def _other_source(data: Data) -> str:
+    """Advice, if the nearest curve has a shape that the source cannot give."""
+    trace, kind = data.traces[0], data.experiment.source.kind
+    c = smoothed(data.training.c[trace.rows])
+    if trace.snapshot or kind == "inlet" or not np.ptp(c) or still_rising(trace, c):
+        return ""
+    change, level = (c[-1] - c[0]) / np.ptp(c), np.ptp(c[-len(c) // 5 :]) < 0.1 * np.ptp(c)
+    if change > 0.8 and level and kind != "step":
+        return f"The curve at {trace} rises and stays. If tracer kept entering, try --source step."
+    if change < -0.8 and kind != "flush":
+        return f"The curve at {trace} only falls. If tracer was washed out, try --source flush."
+    if abs(change) < 0.2 and level and kind in ("step", "flush"):
+        return f"The curve at {trace} returns to its start. Try --source impulse or pulse:DURATION."
+    if abs(change) < 0.2 and level and kind == "impulse" and c[0] > c.max() - 0.2 * np.ptp(c):
+        return f"The curve at {trace} is a dip. If cleaner water entered, try --source pulse:T."
+    return ""
 
 
 def _spikes(data: Data, errors: Array) -> str:

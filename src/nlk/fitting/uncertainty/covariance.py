@@ -14,6 +14,7 @@ from nlk._checks import Array
 from nlk.fitting.data.samples import Data
 from nlk.fitting.objective.loss import Problem
 from nlk.fitting.optimiser.descent import bounded_solve
+from nlk.fitting.uncertainty.inlet_noise import carried
 from nlk.fitting.uncertainty.noise import Noise
 
 _DRAWS = 200  # and as many with the opposite sign
@@ -26,7 +27,8 @@ class Uncertainty:
     """Second moments of the error of the free parameters, in the fit's coordinates.
 
     `covariance` takes the errors as independent and alike, as CXTFIT does. `robust`, behind the
-    bands and intervals, follows `noise`. `undetermined` marks what the data leaves open.
+    bands and intervals, follows `noise` and adds that of an inlet. `undetermined` marks what the
+    data leaves open.
     """
 
     covariance: Array
@@ -59,13 +61,21 @@ class Uncertainty:
             # Priors that the evidence chose keep their whole width, however dense the samples.
             others[: redrawn.sum()] = np.linalg.norm(rows[0]) / np.linalg.norm(problem.priors[0][0])
 
-        varying = problem.root * problem.gauge.slope(predicted)
-        varying *= np.sqrt(noise.variance(predicted - baseline, noise.weights(curves)))
+        by_c = problem.root * problem.gauge.slope(predicted)
+        varying = by_c * np.sqrt(noise.variance(predicted - baseline, noise.weights(curves)))
         room = coordinates.lower - u, coordinates.upper - u
         norms = np.linalg.norm(stacked, axis=0)
-        factors = *linalg.qr(stacked / norms, mode="economic", check_finite=False), norms
-        plain = _resample(factors, np.r_[np.full(len(curves), sigma), others], room)
-        robust = _resample(factors, np.r_[varying, others], room, noise.correlation, data.follows)
+        basis, triangle = linalg.qr(stacked / norms, mode="economic", check_finite=False)
+        factors = triangle, norms
+        plain = _resample(
+            factors, np.r_[np.full(len(curves), sigma), others][:, None] * basis, room
+        )
+        noisy = _correlated(
+            np.r_[varying, others][:, None] * basis, noise.correlation, data.follows
+        )
+        sums = by_c[:, None] * basis[: len(curves)]
+        inlet = carried(problem.experiment, coordinates.decode(u), curves, sums)
+        robust = _resample(factors, np.vstack([noisy, inlet]), room)
         wide = np.sqrt(np.diag(plain)) > 0.5 * np.where(
             coordinates.log, 1, np.maximum(np.abs(u), 1)
         )
@@ -78,29 +88,28 @@ class Uncertainty:
         )
 
 
-def _resample(
-    factors: tuple[Array, Array, Array],
-    spread: Array,
-    room: tuple[Array, Array],
-    correlation: float = 0.0,
-    follows: Array | None = None,
-) -> Array:
-    """`factors` are the Q and R of the rows with unit columns, and the columns' lengths.
+def _correlated(noisy: Array, correlation: float, follows: Array) -> Array:
+    """The rows, if each sample's noise has this correlation with that of the one it follows."""
+    if not (correlation and noisy.size):
+        return noisy
+    rows = np.flatnonzero(follows >= 0)
+    steps = sparse.csc_array(
+        (np.full(len(rows), correlation), (follows[rows], rows)), (len(noisy),) * 2
+    )
+    chain = sparse.eye_array(len(noisy), format="csc") - steps
+    noisy = sparse.linalg.splu(chain, "NATURAL").solve(noisy)
+    noisy[rows] *= np.sqrt(1 - correlation**2)
+    return noisy
 
-    Each row's noise has a `spread`, and a sample's a `correlation` with the one that it follows.
+
+def _resample(factors: tuple[Array, Array], noisy: Array, room: tuple[Array, Array]) -> Array:
+    """`factors` are the R of the fit's rows with unit columns, and the columns' lengths.
+
+    Each row of `noisy` is what an independent source of noise adds to Q' times the residuals.
     """
-    basis, triangle, norms = factors
+    triangle, norms = factors
     if not (size := len(norms)):
         return np.zeros((0, 0))
-    noisy = spread[:, None] * basis
-    if correlation and follows is not None:
-        rows = np.flatnonzero(follows >= 0)
-        steps = sparse.csc_array(
-            (np.full(len(rows), correlation), (follows[rows], rows)), (len(noisy),) * 2
-        )
-        chain = sparse.eye_array(len(noisy), format="csc") - steps
-        noisy = sparse.linalg.splu(chain, "NATURAL").solve(noisy)
-        noisy[rows] *= np.sqrt(1 - correlation**2)
     root = np.linalg.qr(noisy, mode="r")
     # Orthogonal draws have exactly the right covariance, so without bounds nothing is random.
     draws = np.linalg.qr(np.random.default_rng(0).standard_normal((max(_DRAWS, size), size)))[0]

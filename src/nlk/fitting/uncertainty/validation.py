@@ -36,9 +36,12 @@ class Validation:
         excess = predicted - baseline
         if predictor.experiment.timed and excess.any():
             return baseline + excess * (hidden.c - baseline).sum() / excess.sum()
-        level = level_of(data, self.trace)
+        here = predictor.experiment.at(predictor.values, hidden.x[0])
+        level = level_of(data, self.trace, here.get("drift", 0.0))
         separate = "background" in predictor.experiment.local or (level and level.clear)
-        return excess + level.value if level and separate and not self.trace.snapshot else predicted
+        if level and separate and not self.trace.snapshot:
+            return predicted + level.value - here["background"]
+        return predicted
 
 
 def plan_validation(data: Data, options: Options) -> Validation:

@@ -43,7 +43,7 @@ def run_study(
         Of each wide medium. The tables give the medians over them.
     """
     media = list(dict.fromkeys(media or MEDIA))
-    models = list(dict.fromkeys(models or nlk.DEFAULT_MODELS))
+    models = list(dict.fromkeys(models or (name for name in nlk.MODELS if "+" not in name)))
     require_generators(media)
     with storage.claim(output, "study", _FILES, comm=comm) as folder:
         fields = realised(media, realisations)

@@ -106,8 +106,7 @@ def _fit(trial: Trial, curves: "nlk.Curves", seed: int) -> "nlk.FitResult":
 
 def measured(trial: Trial, fit: "nlk.FitResult") -> Outcome:
     """The errors of a fit to curves that have the same times at all `STATIONS`."""
-    curves = fit.curves
-    members = fit.members(curves.x, curves.t) if trial.model == "neural" else fit.predicted[None]
+    curves, members = fit.curves, fit._by_seed
     squares, seen = (members - curves.c) ** 2, np.isin(curves.x, trial.stations)
     parts = fit.train, seen & ~fit.train, ~seen
     mse = Errors(*(float(np.median(squares[:, part].mean(axis=1))) for part in parts))
