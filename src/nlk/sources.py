@@ -9,7 +9,7 @@ from scipy import fft
 
 from nlk._checks import Array, finite, one_of, positive
 from nlk.errors import InputError
-from nlk.models._base import Model, Pullback, Query, Values
+from nlk.models._base import Pullback, Query, Transport, Values
 
 KINDS = ("impulse", "step", "pulse", "flush", "inlet")
 _MOST_INLET_STEPS = 2e6
@@ -136,7 +136,7 @@ class Release:
         distance = np.resize(query.distance, len(ages))[self.begun]
         self.asked = query.at(distance, ages[self.begun], cumulative=kind != "impulse")
 
-    def respond(self, model: Model, values: Values) -> tuple[Array, Pullback]:
+    def respond(self, model: Transport, values: Values) -> tuple[Array, Pullback]:
         """The response, and the map that gives its gradient."""
         response, pull = self._ask(model, values)
         response = self._combine(response)
@@ -156,7 +156,7 @@ class Release:
 
         return response, pullback
 
-    def tangents(self, model: Model, values: Values, names: Sequence[str]) -> dict[str, Array]:
+    def tangents(self, model: Transport, values: Values, names: Sequence[str]) -> dict[str, Array]:
         """The response under the key "", and its derivative under each name."""
         own = ("duration", "decay") if self.kind == "flush" else ("duration",)
         passed = [name for name in names if name not in own]
@@ -172,7 +172,7 @@ class Release:
             result["duration"] = self._closing(model, values)
         return result
 
-    def _ask(self, model: Model, values: Values) -> tuple[Array, Pullback]:
+    def _ask(self, model: Transport, values: Values) -> tuple[Array, Pullback]:
         if not self.begun.any():
             return np.zeros(0), lambda seeds: {}
         return model.respond(self._seen(values), self.asked)
@@ -195,7 +195,7 @@ class Release:
         count = len(self.query.age)
         return whole[..., :count] - whole[..., count:] if self.kind == "pulse" else whole
 
-    def _closing(self, model: Model, values: Values) -> Array:
+    def _closing(self, model: Transport, values: Values) -> Array:
         """The derivative of a pulse's response by its duration."""
         count, slope = len(self.query.age), np.zeros(len(self.query.age))
         if ended := int(self.begun[count:].sum()):
@@ -236,7 +236,7 @@ class Routing:
         )
         self.baseline = {"background": level, "drift": elapsed}
 
-    def respond(self, model: Model, values: Values) -> tuple[Array, Pullback]:
+    def respond(self, model: Transport, values: Values) -> tuple[Array, Pullback]:
         """The response, and the map that gives its gradient."""
         steps, pull = model.respond(values, self.asked)
         spectrum, jumps = self._transform(steps), self._jumps(values)
@@ -257,7 +257,7 @@ class Routing:
 
         return self._read(spectrum * jumps), pullback
 
-    def tangents(self, model: Model, values: Values, names: Sequence[str]) -> dict[str, Array]:
+    def tangents(self, model: Transport, values: Values, names: Sequence[str]) -> dict[str, Array]:
         """The response under the key "", and its derivative under each name."""
         passed = [name for name in names if name not in (*self.baseline, "duration")]
         spectra = self._transform(model.tangents(values, self.asked, passed))

@@ -9,11 +9,10 @@ from scipy import signal
 from nlk import storage
 from nlk.errors import InputError
 from nlk.models import PHYSICAL
-from nlk.models._base import Query, Scales
+from nlk.models._base import Query
 from nlk.models.reaches import Reaches, chainable
 
 ENDS, LABELS = (4.0, 9.0, 12.5), ("4", "9", "12.5")
-SCALES = Scales(4.0, 12.5, 1.0, 0.2, 40.0)
 UNIFORM = {
     "classical": (PHYSICAL["classical"](), {"D": 0.3}),
     "mobile-immobile": (PHYSICAL["mobile-immobile"](12.0), {"D": 0.2, "beta": 0.7, "omega": 1.5}),
@@ -26,8 +25,14 @@ KINDS = [{}, {"flux": True}, {"cumulative": True}]
 def equal_reaches(name):
     model, own = UNIFORM[name]
     fitted = {"v": 1.1, "decay": 0.02, **own}
-    chain = Reaches.for_data(SCALES, model, fitted, ends=ENDS, labels=LABELS)
-    return chain, {"decay": 0.02, **chain.starts(model, fitted)[0]}, model, fitted
+    models, values = [], {"decay": 0.02}
+    for label, length in zip(LABELS, np.diff(ENDS, prepend=0).tolist(), strict=True):
+        reach = {"v": 1.1, "recovery": 1.0, **own}
+        if "omega" in own:  # the exchange over a length
+            reach["omega"] *= length / model.length
+        models.append(replace(model, length=length) if "omega" in own else model)
+        values |= {f"{key}@{label}": value for key, value in reach.items()}
+    return Reaches.of(models, ENDS, LABELS), values, model, fitted
 
 
 def unequal_reaches(name):
@@ -78,11 +83,8 @@ def test_tangents_match_differences_and_the_pullback(name, kind):
         assert gradient[key] == pytest.approx(row @ seeds, abs=1e-9)
 
 
-def test_parameters_and_penalties_carry_the_labels():
-    chain, values, *_ = equal_reaches("memory")
-    assert {p.name for p in chain.parameters(SCALES)} == set(values) - {"decay"}
-    penalised = {name for penalty in chain.penalties(SCALES) for name in penalty.coefficients}
-    assert penalised == {name for name in values if name.startswith("b_")}
+def test_a_station_belongs_to_the_reach_that_it_ends():
+    chain = equal_reaches("memory")[0]
     np.testing.assert_array_equal(chain.locate(np.array([0, 4, 4.1, 12.5, 99])), [0, 0, 1, 2, 2])
 
 

@@ -128,8 +128,36 @@ class Refinement:
 
 
 @dataclass(frozen=True)
-class Model(ABC):
-    """A model's fields are its settings: plain numbers, which are stored with a fit."""
+class Transport(ABC):
+    """What answers a query. Its fields are its settings: plain numbers, stored with a fit."""
+
+    @abstractmethod
+    def respond(self, values: Values, query: Query) -> tuple[Array, Pullback]:
+        """The response, and the map that gives its gradient."""
+
+    @abstractmethod
+    def tangents(self, values: Values, query: Query, names: Sequence[str]) -> Array:
+        """The response in row 0, and below it a row of derivatives for each name.
+
+        `names` may hold "v" and "decay" beside the model's own.
+        """
+
+    def step_slope(self, values: Values, query: Query) -> Array:
+        """The derivative by age of the response to a step, exactly as that is computed."""
+        return self.respond(values, query)[0]
+
+    def kernel(self, values: Values) -> tuple[Array, Array] | None:
+        """The lengths of the jumps downstream and their rates, at the reference time."""
+        return None
+
+    def traps(self, values: Values) -> tuple[Array, Array] | None:
+        """The release rates and capacities of the immobile zones."""
+        return None
+
+
+@dataclass(frozen=True)
+class Model(Transport):
+    """Transport that is the same everywhere, and says how it is to be fitted."""
 
     # The simpler model whose fit gives this one its grids and starting values.
     parent: ClassVar[str | None] = "classical"
@@ -151,40 +179,11 @@ class Model(ABC):
     def starts(self, parent: "Model", fitted: Values) -> list[Values]:
         """Starting points for the search. What they leave out is taken from the parent's fit."""
 
-    @abstractmethod
-    def respond(self, values: Values, query: Query) -> tuple[Array, Pullback]:
-        """The response, and the map that gives its gradient."""
-
-    def tangents(self, values: Values, query: Query, names: Sequence[str]) -> Array:
-        """The response in row 0, and below it a row of derivatives for each name.
-
-        `names` may hold "v" and "decay" beside the model's own. This version takes differences.
-        """
-        rows = [self.respond(values, query)[0]]
-        for name in names:
-            kin = [abs(v) for k, v in values.items() if k.split("_")[0] == name.split("_")[0]]
-            step = 1e-7 * (max(kin) or (1 / query.age.max() if name == "decay" else 1.0))
-            moved = self.respond({**values, name: values[name] + step}, query)[0]
-            rows.append((moved - rows[0]) / step)
-        return np.array(rows)
-
-    def step_slope(self, values: Values, query: Query) -> Array:
-        """The derivative by age of the response to a step, exactly as that is computed."""
-        return self.respond(values, query)[0]
-
     def penalties(self, scales: Scales) -> list[Penalty]:
         return []
 
     def refinements(self, values: Values) -> list[Refinement]:
         return []
-
-    def kernel(self, values: Values) -> tuple[Array, Array] | None:
-        """The lengths of the jumps downstream and their rates, at the reference time."""
-        return None
-
-    def traps(self, values: Values) -> tuple[Array, Array] | None:
-        """The release rates and capacities of the immobile zones."""
-        return None
 
 
 def accumulate(total: Values, part: Mapping[str, float], factor: float = 1.0) -> Values:

@@ -13,7 +13,7 @@ import numpy as np
 from nlk._checks import Array
 from nlk.errors import InputError
 from nlk.models import PHYSICAL
-from nlk.models._base import Model, Parameter, Penalty, Pullback, Query, Scales, Values
+from nlk.models._base import Model, Pullback, Query, Transport, Values
 from nlk.models._inversion import Transform
 from nlk.models._laplace import LaplaceModel
 
@@ -25,7 +25,7 @@ def chainable(name: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Reaches(Model):
+class Reaches(Transport):
     """Models of one `family`, from the source to each of `ends`, with `settings` for each label.
 
     A reach's values carry its label, as in "v@3100", and only "decay" is common. "recovery@3100"
@@ -58,16 +58,6 @@ class Reaches(Model):
         settings = dict(zip(labels, map(asdict, models), strict=True))
         return cls(names[0], tuple(ends), tuple(labels), settings)
 
-    @classmethod
-    def for_data(cls, scales: Scales, parent: Model, fitted: Values, **options: Any) -> Self:
-        """Split a uniform model at the options `ends`, which have the options `labels`."""
-        ends, own = options["ends"], asdict(parent)
-        models = [
-            type(parent)(**{**own, "length": length}) if "length" in own else parent
-            for length in np.diff(ends, prepend=0.0).tolist()
-        ]
-        return cls.of(models, ends, options["labels"])
-
     @cached_property
     def lengths(self) -> Array:
         return np.diff(self.ends, prepend=0.0)
@@ -85,38 +75,6 @@ class Reaches(Model):
         tag = "@" + self.labels[k]
         own = {name.removesuffix(tag): v for name, v in values.items() if name.endswith(tag)}
         return {**{name: v for name, v in values.items() if "@" not in name}, **own}
-
-    def named(self, values: Mapping[str, float], k: int) -> Values:
-        """Those of the values that are a reach's own, under their names in reach k."""
-        own = {*self.reach(k).names, "recovery"} - {"decay"}
-        return {f"{name}@{self.labels[k]}": v for name, v in values.items() if name in own}
-
-    def parameters(self, scales: Scales) -> list[Parameter]:
-        """Each reach's parameters, with its velocity and its recovery."""
-        velocity = Parameter.positive("v", scales.velocity, 1e3, 1, -1, 0)
-        recovery = Parameter.positive("recovery", 1.0, 1e6)
-        return [
-            replace(parameter, name=f"{parameter.name}@{label}")
-            for label, model in zip(self.labels, self._models, strict=True)
-            for parameter in (velocity, *model.parameters(scales), recovery)
-        ]
-
-    def starts(self, parent: Model, fitted: Values) -> list[Values]:
-        """The uniform model `parent`, in every reach."""
-        start: Values = {}
-        for k, model in enumerate(self._models):
-            own = {**fitted, "recovery": 1.0}
-            if "omega" in own:  # the exchange over a length
-                own["omega"] *= asdict(model).get("length", 1) / asdict(parent).get("length", 1)
-            start |= self.named(own, k)
-        return [start]
-
-    def penalties(self, scales: Scales) -> list[Penalty]:
-        return [
-            replace(penalty, coefficients=self.named(penalty.coefficients, k))
-            for k, model in enumerate(self._models)
-            for penalty in model.penalties(scales)
-        ]
 
     def tangents(self, values: Values, query: Query, names: Sequence[str]) -> Array:
         # The transform's rows are in the order of the reaches, so that a station has a first few.

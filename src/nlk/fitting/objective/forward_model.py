@@ -9,7 +9,7 @@ import numpy as np
 from nlk._checks import Array
 from nlk.curves import Setting, cell_index
 from nlk.errors import InputError
-from nlk.models._base import Model, Pullback, Query, Values, accumulate
+from nlk.models._base import Pullback, Query, Transport, Values, accumulate
 from nlk.sources import Inlet, Release, Routing, Source
 
 # Parameters that act on the response from outside, and that no model sees.
@@ -40,7 +40,7 @@ class Experiment:
         the first of the `stations`.
     """
 
-    model: Model
+    model: Transport
     source: Source
     flux: bool
     release: float

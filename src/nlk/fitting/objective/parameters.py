@@ -13,7 +13,7 @@ from nlk.fitting._options import Options, label
 from nlk.fitting.data.samples import Data
 from nlk.fitting.objective.coordinates import Coordinates
 from nlk.fitting.objective.forward_model import Experiment
-from nlk.models._base import Parameter, Scales, Values
+from nlk.models._base import Model, Parameter, Scales, Values
 from nlk.sources import Source
 
 _ANY = (-np.inf, np.inf)
@@ -52,14 +52,14 @@ def common_parameters(
     ]
 
 
-def transport_parameters(experiment: Experiment, scales: Scales, slowing: float) -> list[Parameter]:
+def transport_parameters(model: Model, scales: Scales, slowing: float) -> list[Parameter]:
     """v and the model's parameters, as they are before a retardation of about `slowing`."""
     velocity = Parameter.positive("v", scales.velocity, 1e3, 1, -1, 0)
     return [
         replace(p, scale=p.scale * slowing, lower=p.lower * slowing, upper=p.upper * slowing)
         if p.unit[1] == -1
         else p
-        for p in (velocity, *experiment.model.parameters(scales))
+        for p in (velocity, *model.parameters(scales))
     ]
 
 

@@ -12,7 +12,7 @@ from nlk.fitting._options import label
 from nlk.fitting.objective.coordinates import Coordinates
 from nlk.fitting.objective.forward_model import Experiment, Observer, mix
 from nlk.models import PHYSICAL
-from nlk.models._base import Model, Parameter, Values
+from nlk.models._base import Parameter, Transport, Values
 from nlk.models.neural import Network
 from nlk.models.reaches import Reaches
 from nlk.sources import Inlet, Source
@@ -89,7 +89,7 @@ class Physical:
         level, drift = (mix(values, experiment.shares(k, x, t)) for k in ("background", "drift"))
         return level + drift * (t - experiment.release)
 
-    def transport_at(self, x: float, values: Values | None = None) -> tuple[Model, Values]:
+    def transport_at(self, x: float, values: Values | None = None) -> tuple[Transport, Values]:
         """The uniform model that holds at a place, and its values before retardation."""
         model, here = self.experiment.model, self.experiment.at(values or self.values, x)
         if not isinstance(model, Reaches):

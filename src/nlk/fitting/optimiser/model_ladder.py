@@ -21,6 +21,7 @@ from nlk.fitting.optimiser.smoothing import learn_speeds
 from nlk.fitting.optimiser.starting_values import first_guesses
 from nlk.models import PHYSICAL
 from nlk.models._base import Model, Parameter, Penalty, Unresolvable, Values
+from nlk.models.classical import Classical
 from nlk.models.markov import Markov
 
 _SEARCH_ITERATIONS = 3  # of L-BFGS-B for each parameter, from each start
@@ -42,7 +43,10 @@ class Learned:
 
     @property
     def model(self) -> Model:
-        return self.problem.experiment.model
+        """Of a fit that is no chain of reaches."""
+        model = self.problem.experiment.model
+        assert isinstance(model, Model)
+        return model
 
     @property
     def values(self) -> Values:
@@ -84,7 +88,7 @@ class Learner:
             experiment, data.training, self.scales, starts[0], options
         )
         # The first fit is always on a linear scale, which the bulk of the plume decides.
-        self.root = self._best(self._problem(experiment.model), [levels | s for s in starts])
+        self.root = self._best(self._problem(Classical()), [levels | s for s in starts])
         effective = self._effective(self.root)
         self.scales = replace(self.scales, velocity=effective["v"], dispersion=effective["D"])
         self.slowing = self.root.values["retardation"]
@@ -213,7 +217,7 @@ class Learner:
 
     def _problem(self, model: Model, options: Options | None = None) -> Problem:
         experiment = replace(self.experiment, model=model)
-        transport = parameters.transport_parameters(experiment, self.scales, self.slowing)
+        transport = parameters.transport_parameters(model, self.scales, self.slowing)
         strict = options is not None
         if options is None:  # D, for one, means something else in the simpler model
             own, options = {p.name for p in transport[1:]}, self.options

@@ -89,7 +89,7 @@ class ChainLearner:
 
         start, transport, penalties = dict(whole.root.values), [], []
         for part, fit, at in zip(self.parts, fits, labels, strict=True):
-            own = transport_parameters(fit.problem.experiment, part.scales, part.slowing)
+            own = transport_parameters(fit.model, part.scales, part.slowing)
             own.append(Parameter.positive("recovery", 1.0, 1e6))
             values = {"recovery": 1.0, **fit.values}
             start |= {f"{p.name}@{at}": values[p.name] for p in own}

@@ -109,8 +109,8 @@ def _with_physics(
             "The fitted curve has peaks between the samples that no sample shows. Use a simpler "
             "model, or more samples."
         )
-    if isinstance(learned.model, MobileImmobile):
-        notes.append(f"omega refers to the length {learned.model.length:.6g}.")
+    if isinstance(model := problem.experiment.model, MobileImmobile):
+        notes.append(f"omega refers to the length {model.length:.6g}.")
     measured = uncensored(training, result.predicted[data.train])
     forecast = assess(data, problem, predictor)
     derived, site_notes = site_quantities(data, options, predictor, noise)
@@ -120,7 +120,7 @@ def _with_physics(
         result,
         parameters=estimates,
         correlation=(uncertainty.covariance / np.outer(spread, spread)).clip(-1, 1),
-        settings=asdict(learned.model),
+        settings=asdict(model),
         refinement=learned.checks,
         warnings=[
             *result.warnings,
