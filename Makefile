@@ -8,9 +8,11 @@ export PATH := $(BIN):$(PATH)
 .PHONY: setup setup-dev setup-mpi demo docs pictures lint check test test-lowest sanitize bench \
 	bench-compare bench-commands clean
 
+# An editable install saves no bytecode, and compiling would add a third of a second to each command.
 setup: $(VENV)/.base
-setup-dev: $(VENV)/.dev
-setup-mpi: $(VENV)/.mpi
+	$(BIN)/python -m compileall -q src
+setup-dev: setup $(VENV)/.dev
+setup-mpi: setup $(VENV)/.mpi
 
 # The install is editable: a changed kernel is rebuilt at the next import.
 $(VENV)/.base: pyproject.toml
