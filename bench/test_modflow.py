@@ -1,14 +1,13 @@
 """nlk against MODPATH 7, on 100,000 particles in a MODFLOW 6 model of a million cells.
 
 NLK_MODPATH is the program, built with -O3. NLK_MF6 is MODFLOW 6, which takes a minute to solve the
-model; NLK_SITE may name a folder in which that is kept for the next time. MODPATH runs once, for
-about a minute, with its log off and only end points to write.
+model; NLK_SITE may name a folder in which that is kept for the next time. MODPATH runs four times,
+for most of a minute each, with its log off and only end points to write.
 """
 
 import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -40,12 +39,10 @@ def site(tmp_path_factory):
     files = {"GRBDIS": "site.dis.grb", "TDIS": "sim.tdis", "HEAD": "site.hds", "BUDGET": "site.cbc"}
     basic = "2\nRCH\n6\nRCHA\n6\n" + f"CONSTANT {POROSITY}\n" * site_model.SHAPE[0]
     modpath.write(folder, files, basic, cells, random.uniform(0.001, 0.999, (PARTICLES, 3)))
-    began = time.perf_counter()
     tracking = modpath.run(rival, folder)
-    whole = time.perf_counter() - began
     ends = modpath.read(folder)
     starts = np.column_stack([ends.x0, ends.y0, ends.z0])
-    return SimpleNamespace(folder=folder, starts=starts, ends=ends, tracking=tracking, whole=whole)
+    return SimpleNamespace(folder=folder, starts=starts, ends=ends, tracking=tracking, rival=rival)
 
 
 def agreement(ends, cells, times):
@@ -76,17 +73,16 @@ def test_tracking_against_modpath(race, site):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", ["", "--no-report --pathlines 0"])
-def test_the_command_against_modpath(race, site, tmp_path, options):
-    """nlk also checks the balance and writes curves, and by default 200 pathlines and a report."""
+def test_the_command_against_modpath(race, site, tmp_path):
+    """nlk also checks the balance and writes curves, 200 pathlines and a report."""
     np.savetxt(tmp_path / "starts.csv", site.starts, "%.10g", ",", header="x,y,z", comments="")
     command = [Path(sys.executable).with_name("nlk"), "track", site.folder, "-o", tmp_path / "out"]
     command += ["--starts", tmp_path / "starts.csv", "--porosity", str(POROSITY)]
-    command += ["--iface", "RCH=6", *options.split()]
+    command += ["--iface", "RCH=6"]
     one_core = {**os.environ, "OMP_NUM_THREADS": "1"}
     race(
         lambda: subprocess.run(command, check=True, capture_output=True, env=one_core),
-        seconds=site.whole,
+        lambda: modpath.run(site.rival, site.folder),
         rounds=3,
     )
     ends = np.genfromtxt(tmp_path / "out/endpoints.csv", delimiter=",", names=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class Ends:
             start, first, release, paths.final, last, travel, paths.status, package, well, zone
         )
 
-    @property
+    @cached_property
     def arrived(self) -> Array:
         """Whether each has reached an end of its own, within the time."""
         return ~np.isin(self.status, (Status.MOVING, Status.OUT_OF_TIME, Status.INACTIVE))
@@ -123,8 +124,10 @@ def _cells_along(grid: Grid, particles: Array, vertices: Array) -> Array:
     nudge = np.outer(1e-10 * (1 + np.abs(points[:, 2])), [0, 0, 1])
     upper, columns = np.divmod(grid.cells_at(points + nudge), grid.top.size)
     lower = grid.cells_at(points - nudge) // grid.top.size
-    layers, onward = lower.copy(), lower.copy()
+    above, layers, onward = upper.tolist(), lower.tolist(), lower.tolist()
     for k in later[upper[later] != lower[later]].tolist():  # these lie between two layers
-        sinking = onward[k - 1] <= upper[k]
-        layers[k], onward[k] = (upper[k], lower[k]) if sinking else (lower[k], upper[k])
-    return layers * grid.top.size + columns
+        if onward[k - 1] <= above[k]:
+            layers[k] = above[k]
+        else:
+            onward[k] = above[k]
+    return np.array(layers, int) * grid.top.size + columns
