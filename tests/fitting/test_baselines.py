@@ -160,6 +160,15 @@ def test_a_few_samples_across_a_peak_are_no_baseline(exact, classical, count):
     assert classical((12, t, exact.impulse(12, t))).parameters["background"].status == "fixed"
 
 
+@pytest.mark.parametrize("station", [10, 20])
+def test_one_stations_background_can_be_fixed_in_a_comparison(exact, station):
+    x, t = np.repeat([10.0, 20.0], 80), np.tile(np.linspace(0, 45, 80), 2)
+    options = {"concentration": "flux", "fix": {f"background@{station}": 2}, "reaches": False}
+    comparison = nlk.compare((x, t, exact.impulse(x, t) + 2), "classical", **options)
+    assert comparison.validation["classical"] < 1e-3
+    assert comparison.results["classical"].parameters[f"background@{station}"].status == "fixed"
+
+
 def test_validation_keeps_the_drift_at_the_station_that_is_held_out(exact):
     x, t = np.repeat([10.0, 20.0], 80), np.tile(np.linspace(0, 45, 80), 2)
     c = exact.impulse(x, t) + x / 10 + 0.001 * t

@@ -219,6 +219,21 @@ def test_compare_says_when_classical_is_enough():
     assert "is enough" in str(comparison)
 
 
+@pytest.mark.parametrize(
+    ("name", "values", "fixed"),
+    [
+        ("mobile-immobile", {"beta": 0.7, "omega": 1.5}, "omega"),
+        ("fractal", {"p": 0.5, "reference_time": 200**0.5}, "D"),
+    ],
+)
+def test_a_fixed_parameter_keeps_its_meaning_in_validation(name, values, fixed):
+    x, t = np.repeat([10.0, 20.0], 40), np.tile(np.linspace(1, 50, 40), 2)
+    values = {"v": 1, "D": 0.2, **values}
+    c, fix = nlk.predict(name, values, x, t), {fixed: values[fixed], "v": 1}
+    comparison = nlk.compare((x, t, c), name, fix=fix)
+    assert comparison.validation[name] < 1e-3 * c.max()
+
+
 def test_standard_errors_are_those_of_least_squares():
     c = flux_impulse(X, T) + np.random.default_rng(0).normal(0, 0.003, 80)
     best, covariance = optimize.curve_fit(

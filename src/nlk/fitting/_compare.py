@@ -1,9 +1,8 @@
 """`compare`: fit several models, and choose among them with the training samples alone."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,30 +10,23 @@ from numpy.typing import ArrayLike
 from nlk._checks import Array, one_of
 from nlk._progress import progress_bar
 from nlk.errors import InputError, NlkError
-from nlk.fitting._options import GRID_OPTIONS, Options, naming_misspelt_keywords
-from nlk.fitting.data.samples import Data, equalised, prepare
+from nlk.fitting._entries import Entry, entries_of, for_fold, prepare_splits
+from nlk.fitting._options import Options, naming_misspelt_keywords
+from nlk.fitting.data.samples import Data, prepare
 from nlk.fitting.objective.predictors import Physical
 from nlk.fitting.optimiser import outliers
-from nlk.fitting.optimiser.model_ladder import Learner
-from nlk.fitting.optimiser.reaches import MOST_REACHES, ChainLearner
-from nlk.fitting.optimiser.training import learner_for, train, unfit_for
+from nlk.fitting.optimiser.training import train, unfit_for
 from nlk.fitting.result.choice import choose
 from nlk.fitting.result.comparison import Comparison
 from nlk.fitting.result.conclusion import conclude
-from nlk.fitting.result.files import CHAIN_SUFFIX
 from nlk.fitting.result.fit_result import FitResult
 from nlk.fitting.result.site import check_site
 from nlk.fitting.uncertainty.validation import Validation, plan_validation
-from nlk.models import NAMES, NEURAL, PHYSICAL
+from nlk.models import NAMES, NEURAL
 from nlk.parallel import Team, one_blas_thread, run_tasks
 from nlk.reading import as_curves
 
 DEFAULT_MODELS = tuple(name for name in NAMES if "+" not in name)
-_UNASKED_CHAINS = ("classical", "mobile-immobile", "memory")
-_COMMON = (
-    "v", "mass", "height", "recovery", "duration", "release", "background", "drift", "decay",
-    "retardation",
-)  # fmt: skip
 
 
 @naming_misspelt_keywords
@@ -109,9 +101,9 @@ def compare(
         if options.loss == "robust":  # once, so that all models are judged on the same samples
             data = data.rejecting(outliers.screen(data, options))
         validation = plan_validation(data, options)
-    splits = _prepare_splits(data, validation, names, options, comm)
+    splits = prepare_splits(data, validation, names, options, comm)
     with team.together():
-        entries = _entries(splits, names, options)
+        entries = entries_of(splits, names, options)
     fits, errors, failures = _run(entries, data, validation, team, progress, callback)
     if not fits:
         raise InputError(next(iter(failures.values())))
@@ -121,24 +113,6 @@ def compare(
     results = {key: _with_rivals(key, fits, adequate) for key in ranked}
     errors = {key: errors[key] for key in ranked}
     return Comparison(best, results, errors, failures, validation.method, verdict)
-
-
-@dataclass(frozen=True, eq=False)
-class _Split:
-    """A training set with the simpler fits that its models share, or why it has none."""
-
-    data: Data
-    options: Options
-    learner: Learner | ChainLearner | None = None
-    failure: str = ""
-
-
-class _Entry(NamedTuple):
-    """A model with its options. The first split has all training samples; the rest are folds."""
-
-    model: str
-    options: Options
-    splits: list[_Split]
 
 
 def _applicable(models: str | Sequence[str], options: Options) -> list[str]:
@@ -156,87 +130,8 @@ def _applicable(models: str | Sequence[str], options: Options) -> list[str]:
     )
 
 
-def _prepare_splits(
-    data: Data, validation: Validation, names: list[str], options: Options, comm: Any
-) -> dict[bool, list[_Split]]:
-    """For uniform models under False, and for chains under True."""
-    asked = bool(options.reaches)
-    sets = [data, *(data.without(held) for held in validation.folds)]
-    tasks = [_Split(each, options) for each in sets]
-    unasked = _may_need_reaches(data, names, options)
-    if unasked:
-        chained = replace(options, reaches=True)
-        whole = data if options.equal_stations else equalised(data)
-        tasks += [_Split(replace(whole, train=each.train), chained) for each in sets]
-    done = dict(run_tasks(partial(_prepared, names, not asked), tasks, comm))
-    splits = [done[k] for k in range(len(tasks))]
-    found = {asked: splits[: len(sets)]}
-    if unasked and isinstance(chain := splits[len(sets)].learner, ChainLearner) and chain.disagree:
-        found[True] = splits[len(sets) :]
-    return found
-
-
-def _may_need_reaches(data: Data, names: list[str], options: Options) -> bool:
-    """Whether the data is that of a river or a column, and the user has left the question open."""
-    settled = options.reaches is not None or options.flow != "uniform" or options.bin
-    own = {"v", "mass", "height", "recovery"} & set(options.per_station) or "v" in options.fix
-    measured = not (data.experiment.setting or data.snapshot.any())
-    chains = any(name in _UNASKED_CHAINS for name in names)
-    return chains and measured and not (settled or own) and 1 < len(data.traces) <= MOST_REACHES
-
-
-def _prepared(names: list[str], unasked: bool, split: _Split) -> _Split:
-    names = [name for name in names if name != NEURAL and not unfit_for(name, split.options)]
-    if split.options.reaches and unasked:
-        names = [name for name in names if name in _UNASKED_CHAINS]
-    if not names:
-        return split
-    try:
-        learner = learner_for(split.data, split.options)
-    except NlkError as error:
-        return replace(split, failure=str(error))
-    if not (isinstance(learner, ChainLearner) and unasked and not learner.disagree):
-        for name in names:
-            try:
-                learner.climb_to(name)
-            except NlkError:
-                continue  # the model's own fit meets the error again, and reports it
-    return replace(split, learner=learner)
-
-
-def _entries(
-    splits: dict[bool, list[_Split]], names: list[str], options: Options
-) -> dict[str, _Entry]:
-    """Give each model the fixes, bounds and settings that apply to it."""
-    named = {*options.fix, *options.bounds, *options.free}
-    own = {name for name in named if name.partition("@")[0] not in _COMMON}
-    entries, used, checkable = {}, set(), True
-    for chain, sets in splits.items():
-        unasked, learner = chain and not options.reaches, sets[0].learner
-        learner = learner.whole if isinstance(learner, ChainLearner) else learner
-        checkable &= not sets[0].failure
-        for name in (name for name in names if name in _UNASKED_CHAINS or not unasked):
-            known = set() if name == NEURAL else named - own
-            if own and learner and name != NEURAL:
-                plain = {parameter.name for parameter in learner.parameters(name, sets[0].options)}
-                known |= plain | {key for key in own if chain and key.partition("@")[0] in plain}
-            used |= known
-            settings = () if name == NEURAL else PHYSICAL[name].options
-            share = replace(
-                sets[0].options,
-                fix={key: value for key, value in options.fix.items() if key in known},
-                bounds={key: value for key, value in options.bounds.items() if key in known},
-                free=tuple(key for key in options.free if key in known),
-                **{key: None for key in GRID_OPTIONS if key not in settings},  # type: ignore[arg-type]
-            )
-            entries[name + CHAIN_SUFFIX * unasked] = _Entry(name, share, sets)
-    for name in own if checkable else ():
-        one_of("parameter", name, sorted(used | set(_COMMON)))
-    return entries
-
-
 def _run(
-    entries: dict[str, _Entry],
+    entries: dict[str, Entry],
     data: Data,
     validation: Validation,
     team: Team,
@@ -280,7 +175,7 @@ def _run(
 
 
 def _attempt(
-    entries: dict[str, _Entry], data: Data, validation: Validation, task: tuple[str, int]
+    entries: dict[str, Entry], data: Data, validation: Validation, task: tuple[str, int]
 ) -> FitResult | Array | str:
     """The whole fit, or the predictions of a fold, or the error. A fold is fitted afresh: a start
     from the whole fit would have seen its samples."""
@@ -289,8 +184,8 @@ def _attempt(
     if why := unfit_for(model, options) or (split.failure if model != NEURAL else ""):
         return why
     try:
-        if k and options.reaches:
-            options = options.on_stations(split.data.training.stations)
+        if k:
+            options = for_fold(model, options, splits[0], split.data)
         trained = train(split.data, model, options, split.learner, refine=not k)
         if k:
             return validation.predict(data, k - 1, trained.predictor)

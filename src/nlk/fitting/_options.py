@@ -90,9 +90,9 @@ class Options:
                 raise InputError(f"{name} cannot be both fixed and fitted")
         return options._calibrated()
 
-    def on_stations(self, stations: Iterable[float]) -> Self:
-        """Without what names the parameters of other stations or reaches."""
-        labels = {"", *map(label, stations)}
+    def on_places(self, places: Iterable[float]) -> Self:
+        """Without what names the parameters of other stations, reaches or snapshots."""
+        labels = {"", *map(label, places)}
 
         def kept(names: Iterable[str]) -> list[str]:
             return [n for n in names if n.partition("@")[2] in labels]

@@ -124,7 +124,7 @@ class Refinement:
     values: Values
     refit: bool  # it has other parameters, so it is fitted again
     adoptable: bool = False  # it may replace the model, if it fits better
-    allowed: float = np.inf  # it does if it moves the curves by more than this share of their range
+    allowed: float = np.inf  # it is needed if it moves the curves by over this share of their range
 
 
 @dataclass(frozen=True)

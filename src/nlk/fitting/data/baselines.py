@@ -33,8 +33,9 @@ def read_baselines(data: Data, options: Options) -> Baselines:
     training, experiment = data.training, data.experiment
     places = training.stations.tolist()
     places += [experiment.source.argument] * bool(experiment.inlet)
-    freed = "background" in options.freed or "drift" in options.freed
-    asked = "background" in options.per_station
+    own = any(name.startswith("background@") for name in (*options.fix, *options.freed))
+    freed = own or "background" in options.freed or "drift" in options.freed
+    asked = own or "background" in options.per_station
     drift = _slope(data) if "drift" in options.freed else options.fix.get("drift", 0.0)
     if not freed and ("background" in options.fix or experiment.setting):
         value = options.fix.get("background", 0.0)

@@ -28,6 +28,7 @@ _SEARCH_ITERATIONS = 3  # of L-BFGS-B for each parameter, from each start
 _TRIAL_ITERATIONS = 8  # that a finer model gets to show its worth
 _MOST_SAMPLES = 2500  # for the search; the last steps use every sample
 _WORTH_REFINING = 0.15  # the share of the loss that a finer model must remove to be adopted
+_AS_GOOD = 1.01  # times the loss: what a more exact solution of the same model may cost
 _HASTE = 1.0  # a gain, as a share of one observation, that a hasty fit goes without
 _SPARSE = 30  # samples on a trace
 _MOST_SPREAD = 100  # stations or times with parameters of their own
@@ -259,7 +260,7 @@ class Learner:
         return Learned(problem, min(ends, key=_loss))
 
     def _refine(self, result: Learned, options: Options, places: Curves) -> Learned:
-        """Adopt a finer model if it fits clearly better or is needed; measure the others."""
+        """Adopt a finer model that fits clearly better, or as well and is needed. Measure others."""
         refinements = result.model.refinements(result.values)
         if not refinements:
             return result
@@ -287,7 +288,8 @@ class Learner:
                 checks[finer.label] = float(change.max() / span)
                 if change[trains].max(initial=0) > finer.allowed * span:
                     trial = finish(problem, problem.coordinates.encode(values))
-                    return self._refine(Learned(problem, trial), options, places)
+                    if trial.loss < _AS_GOOD * result.optimum.loss:
+                        return self._refine(Learned(problem, trial), options, places)
             except Unresolvable:
                 continue
         return replace(result, checks=checks)
