@@ -47,7 +47,7 @@ def test_intervals_allow_for_a_noisy_inlet(exact, classical):
     assert np.mean(inside) > 0.88
 
 
-@pytest.mark.parametrize("loss", ["linear", "robust"])
+@pytest.mark.parametrize("loss", ["linear", pytest.param("robust", marks=pytest.mark.slow)])
 def test_a_spike_at_the_inlet_is_pointed_out(exact, classical, loss):
     c = exact.impulse(X, T) + 0.1 * (np.arange(160) == 40)
     result = classical((X, T, c), source="inlet:10", loss=loss)

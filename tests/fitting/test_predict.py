@@ -66,6 +66,13 @@ def test_bad_parameters_are_named(model, values, message):
 
 
 @pytest.mark.slow
+def test_given_parameters_have_no_band_to_set(run):
+    words = "predict --model classical --set v=1 --set D=0.3 --x 10 --t 5 --level 0.5"
+    done = run("nlk", *words.split())
+    assert (done.returncode, "only a fit has a band" in done.stderr) == (2, True)
+
+
+@pytest.mark.slow
 def test_the_command(run, exact):
     words = "predict --model classical --set v=1 --set D=0.3 --x 10 --t 0:40:5 --concentration flux"
     rows = np.genfromtxt(io.StringIO(run("nlk", *words.split()).stdout), delimiter=",", names=True)

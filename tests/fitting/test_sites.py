@@ -238,6 +238,7 @@ def test_decay_is_not_taken_for_dilution(exact, classical, check, source):
     check(classical(curve, discharge=0.2, **known), {"recovered@10": c.sum() * 0.01 * 0.2 / 30})
 
 
+@pytest.mark.slow
 def test_each_release_to_a_well_has_its_own_mass_recovered(check):
     x, t = np.repeat([5.0, 8.0], 30), np.tile(np.linspace(0, 40, 30), 2)
     c = nlk.predict("classical", {"v": 1, "D": 0.1}, x, t, flow="convergent") * np.where(

@@ -260,7 +260,7 @@ class Learner:
         return Learned(problem, min(ends, key=_loss))
 
     def _refine(self, result: Learned, options: Options, places: Curves) -> Learned:
-        """Adopt a finer model that fits clearly better, or as well and is needed. Measure others."""
+        """Adopt a finer model that fits clearly better, or as well if needed. Measure the rest."""
         refinements = result.model.refinements(result.values)
         if not refinements:
             return result

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -17,7 +16,6 @@ from nlk.fitting.optimiser.descent import finish
 from nlk.fitting.optimiser.model_ladder import Learned, Learner
 from nlk.models._base import Parameter, Penalty, Unresolvable, Values
 from nlk.models.reaches import Reaches
-from nlk.parallel import run_tasks
 from nlk.sources import SketchedInlet, Source
 
 T = TypeVar("T")
@@ -81,8 +79,10 @@ class ChainLearner:
     def learn(self, name: str, options: Options) -> Learned:
         """Fit a chain of the named model."""
         whole, labels = self.whole, list(map(label, self.stations))
-        done = dict(run_tasks(partial(self._learn_alone, name, options), range(len(labels))))
-        fits = [done[k] for k in range(len(labels))]
+        fits = [
+            part.learn(name, self._own(options, x))
+            for part, x in zip(self.parts, self.stations, strict=True)
+        ]
         distances = whole.experiment.distance(np.array(self.stations))
         chain = Reaches.of([fit.model for fit in fits], distances.tolist(), labels)
         experiment = replace(whole.experiment, model=chain, speed=f"v@{labels[0]}")
@@ -133,9 +133,6 @@ class ChainLearner:
             problem.floor = floor
             best = finish(problem, best.u, enough=_ENOUGH)
         return whole.on_all_samples(Learned(problem, best))
-
-    def _learn_alone(self, name: str, options: Options, k: int) -> Learned:
-        return self.parts[k].learn(name, self._own(options, self.stations[k]))
 
     def _without_traps(self, transport: list[Parameter]) -> Values:
         """The values with which every reach is its classical fit."""
