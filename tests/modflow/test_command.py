@@ -64,7 +64,7 @@ def test_curves_go_to_a_fit_and_leave_with_the_next_run(track, tmp_path):
     ends = track("valley", *VALLEY, "--recharge", "--particles", 2000, "--planes", 900)
     out = tmp_path / "out"
     curve = nlk.read_curves(out, where="well=r6c9")
-    assert (curve.concentration, curve.units) == ("flux", {"x": "meters", "t": "days"})
+    assert (curve.concentration, curve.units) == ("flux", {"x": "m", "t": "d"})
     assert np.trapezoid(curve.c, curve.t) == pytest.approx(
         np.mean(ends["well"] == "r6c9"), rel=0.05
     )

@@ -10,6 +10,10 @@ from nlk._checks import Array
 from nlk.errors import InputError
 from nlk.modflow._grid import Grid
 
+# By MODFLOW 6's names. MODFLOW-2005 numbers them in this order, from 1.
+TIME_UNITS = {"seconds": "s", "minutes": "min", "hours": "h", "days": "d", "years": "yr"}
+LENGTH_UNITS = {"feet": "ft", "meters": "m", "centimeters": "cm"}
+
 
 class Period(NamedTuple):
     """A stress period. `steps` is None if MODFLOW chose them as it ran."""

@@ -12,15 +12,22 @@ from nlk._checks import Array
 from nlk.errors import InputError
 from nlk.modflow._grid import Grid
 from nlk.modflow.files import library
-from nlk.modflow.files.description import Description, Period, result_file, unstructured
+from nlk.modflow.files.description import (
+    LENGTH_UNITS,
+    TIME_UNITS,
+    Description,
+    Period,
+    result_file,
+    unstructured,
+)
 from nlk.modflow.files.text import Words, lines, located, real, setting, words
 
 _FLOW_PACKAGES = ("LPF", "UPW", "BCF6", "HUF2")
 _WITH_FLOWS = {"WEL", "DRN", "DRT", "RIV", "GHB", "RCH", "EVT", "ETS", "FHB", "RES", "STR", "SFR"}
 _WITH_FLOWS |= {"LAK", "MNW1", "MNW2", "UZF", "IBS", "SUB", "SWT"}
 _NOT_READ = {"SWI2": "seawater intrusion (SWI2)", "SMS": "MODFLOW-USG", "CLN": "MODFLOW-USG"}
-_TIME_UNITS = {1: "seconds", 2: "minutes", 3: "hours", 4: "days", 5: "years"}
-_LENGTH_UNITS = {1: "feet", 2: "meters", 3: "centimeters"}
+_TIME_UNITS = dict(enumerate(TIME_UNITS.values(), 1))
+_LENGTH_UNITS = dict(enumerate(LENGTH_UNITS.values(), 1))
 _AS_TEXT = {"encoding": "utf-8-sig", "errors": "replace"}
 # Where the grid lies in the world, as FloPy notes it above a name file.
 _PLACE = re.compile(r"\b(xll|yll|xul|yul|rotation) *: *([-+]?[\d.]+(?:e[-+]?\d+)?)", re.IGNORECASE)

@@ -8,7 +8,14 @@ from nlk._checks import one_of
 from nlk.errors import InputError
 from nlk.modflow._grid import Grid
 from nlk.modflow.files import library
-from nlk.modflow.files.description import Description, Period, result_file, unstructured
+from nlk.modflow.files.description import (
+    LENGTH_UNITS,
+    TIME_UNITS,
+    Description,
+    Period,
+    result_file,
+    unstructured,
+)
 from nlk.modflow.files.text import Words, block, lines, located, real, setting, words
 
 _WITH_FLOWS = {"STO", "CSUB", "CHD", "WEL", "DRN", "RIV", "GHB", "RCH", "EVT"}
@@ -78,7 +85,7 @@ def _options(path: Path) -> list[Words]:
 
 def _unit(options: list[Words], name: str) -> str:
     unit = (setting(options, name) or [""])[0].lower()
-    return unit if unit.isalpha() and unit not in ("unknown", "undefined") else ""
+    return (TIME_UNITS | LENGTH_UNITS).get(unit, "")
 
 
 def _timing(simulation: Path) -> tuple[tuple[Period, ...], str]:
