@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import nlk
+from nlk.transport._fields import is_worth_packing
 
 START = [[55.0, 15.0, 5.0]]  # in the strip, where the water moves at 1 m/d
 
@@ -86,6 +87,22 @@ def test_planes_across_y_change_nothing_else(read, name, backward):
     first = [times[0] if len(times) else np.nan for times in crossings]
     assert np.isfinite(first).sum() > 10
     np.testing.assert_allclose(tracks.paths.arrivals[:, 0], first, rtol=1e-7)
+
+
+@pytest.mark.parametrize("backward", [False, True])
+def test_a_path_is_the_same_among_few_and_among_many(read, backward):
+    """Only for many particles does the tracker pack the cells first."""
+    flow = read("valley")
+    starts = flow.starts_in_cells(np.ones(flow.grid_shape), 2)
+    retardation = 1 + np.random.default_rng(0).random(flow.grid_shape)
+    many, few = (
+        nlk.track(flow, starts[::step], [np.inf], backward=backward, retardation=retardation)
+        for step in (1, 20)
+    )
+    assert is_worth_packing(flow.shape, len(many.final))
+    assert not is_worth_packing(flow.shape, len(few.final))
+    np.testing.assert_array_equal(many.exit_time[::20], few.exit_time)
+    np.testing.assert_array_equal(many.final[::20], few.final)
 
 
 def test_threads_change_nothing(read):

@@ -49,6 +49,7 @@ class Field:
     highest_porosity: float = 0.0
     until: float = np.inf
     last: bool = True
+    packed: bool = False  # see is_worth_packing
 
     @cached_property
     def is_plain(self) -> bool:
@@ -130,6 +131,15 @@ def mostly_balances(flow: Flow) -> bool:
     u, v = flow.vx[[i, i + 1], j] / dx, flow.vy[i, [j, j + 1]] / dy
     balanced = abs(u[1] - u[0] + v[1] - v[0]) <= 1e-13 * (abs(u) + abs(v)).max(axis=0)
     return bool(balanced.mean() > 0.8)
+
+
+def is_worth_packing(shape: tuple[int, ...], particles: int) -> bool:
+    """Whether the tracker should first copy a grid of layers into a form that it reads faster.
+
+    Packing a cell takes about the time that it saves in four crossings. A path is taken to cross a
+    quarter of the grid.
+    """
+    return particles * (shape[0] + shape[1]) / 4 > 4 * int(np.prod(shape))
 
 
 def stream_order(flow: SteppedFlow, step: Step, start: Array) -> Array:

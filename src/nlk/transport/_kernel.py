@@ -30,6 +30,7 @@ from nlk.transport._fields import (
     field_of_flow,
     field_of_step,
     highest_porosity,
+    is_worth_packing,
     mostly_balances,
     pick_wells,
     stream_order,
@@ -219,6 +220,7 @@ class Tracker:
         boundary, order, unsorted = np.full(len(start), -1), np.arange(len(start)), True
         steps = steps_from(flow, self.start_time, self.backward)
         saved = np.zeros(len(start) * tracking.TRACER_BYTES, np.uint8) if steps[1:] else None
+        walks = self.diffusion or any(self.dispersivity)
         for index, until in steps:
             last = index == steps[-1][0]
             if not order.size:
@@ -230,9 +232,11 @@ class Tracker:
                 order, unsorted = stream_order(flow, step, start), False
             field = self._for_walk(field_of_step(flow, step, self.rules))
             field = replace(field, until=np.inf if last and step.steady else until, last=last)
-            if not self.step_is_given and (self.diffusion or any(self.dispersivity)):
+            if walks and not self.step_is_given:
                 wet = step.thickness[step.kind == CellKind.ACTIVE]
                 field = replace(field, thinnest=wet.mean() / 10 if wet.size else 0.0)
+            if not walks and field.until == np.inf:
+                field = replace(field, packed=is_worth_packing(flow.shape, len(order)))
             self._call(field, out, start, order, release, saved, first_id, False)
             done = out.status[order] != _UNFINISHED
             ended, order = order[done], order[~done]

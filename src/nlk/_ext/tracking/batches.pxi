@@ -249,6 +249,7 @@ cdef void track_in_batches(Run* run, const Job* job, Queue* queue) noexcept nogi
     memset(&f, 0, sizeof(f))
     f.job, f.queue = job, queue
     describe(&f.medium, g, &job.options, &job.more, widths)
+    f.medium.packed = job.packed
     cdef unsigned mode = nlk_flush_subnormals()
     for k in range(2):
         b = &f.batches[k]

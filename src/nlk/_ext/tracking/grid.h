@@ -25,6 +25,7 @@ typedef struct {
     double width[3], inverse[3];
     const double *porosity, *retardation, *thickness; /* each may be NULL */
     const uint8_t *marks;
+    const double *packed; /* see nlk_pack; or NULL */
     double capacity;  /* the product of porosity and retardation, as far as they are uniform */
     double direction; /* -1 backwards */
     double scale;     /* direction over capacity */
@@ -64,6 +65,28 @@ typedef struct {
     double width[3][NLK_BATCH], inverse[3][NLK_BATCH], jumping[NLK_BATCH];
     uint64_t idle; /* a bit for each lane that went no way to the face that it crossed */
 } __attribute__((aligned(64))) nlk_pass;
+
+/* For advection in layers, give each cell one cache line with the speeds on its six faces, where a
+ * pass would otherwise read six. They are rounded as in `load`, so the paths are the same. */
+static void nlk_pack(const nlk_medium *m, double *packed) {
+    const ptrdiff_t nx = m->count[0], ny = m->count[1], nz = m->count[2];
+    for (ptrdiff_t row = 0, cell = 0; row < nx * ny; row++) {
+        const ptrdiff_t i = row / ny, j = row % ny, beyond[3] = {0, i * nz, row};
+        const double dx = m->widths[0] ? m->widths[0][2 * i] : m->width[0];
+        const double dy = m->widths[1] ? m->widths[1][2 * j] : m->width[1];
+        for (; cell < (row + 1) * nz; cell++) {
+            double capacity = m->capacity;
+            if (m->porosity) capacity *= m->porosity[cell];
+            if (m->retardation) capacity *= m->retardation[cell];
+            const double factor = m->direction / (capacity * dx * dy * m->thickness[cell]);
+            for (int a = 0; a < 3; a++) {
+                const double *flux = m->flux[a] + cell + beyond[a];
+                packed[8 * cell + 2 * a] = flux[0] * factor;
+                packed[8 * cell + 2 * a + 1] = flux[m->stride[a]] * factor;
+            }
+        }
+    }
+}
 
 static void nlk_move_lane(nlk_batch *batch, int from, int to) {
     for (char *row = (char *)batch; row < (char *)(batch + 1); row += 8 * NLK_BATCH) {

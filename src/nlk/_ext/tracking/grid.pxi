@@ -17,7 +17,9 @@ cdef extern from "lanes.h" nogil:
         const double* retardation
         const double* thickness
         const uint8_t* marks
+        const double* packed
         double columns, capacity, direction, scale, diffusion, highest_porosity, thinnest
+    void nlk_pack(const nlk_medium*, double*)
 
 ctypedef struct Place:
     double[3] x  # within the cell, from 0 to 1

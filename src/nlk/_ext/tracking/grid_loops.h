@@ -48,6 +48,20 @@ TARGET NLK_INLINE void OWN(load)(const nlk_medium *restrict m, const nlk_batch *
     }
 }
 
+/* The same from packed cells. Those of another batch are asked for meanwhile. */
+TARGET NLK_INLINE void OWN(load_packed)(const double *packed, const nlk_batch *restrict b,
+                                        const nlk_batch *other, nlk_pass *restrict w, int count) {
+    const int dims = 3;
+    EACH_VECTOR {
+        uint64_t at[WIDTH];
+        UNROLL for (int lane = 0; lane < WIDTH; lane++) {
+            at[lane] = 8 * b->at[0][k + lane];
+            __builtin_prefetch(packed + 8 * other->at[0][k + lane]);
+        }
+        EACH_AXIS OWN(gather_pairs)(packed + 2 * a, at, &AT(w->low[a]), &AT(w->high[a]));
+    }
+}
+
 /* Ask for a vector's worth of another batch's values, which it will need in its next pass. */
 TARGET NLK_INLINE void OWN(fetch)(const double *values, const uint64_t *at) {
     UNROLL for (int lane = 0; lane < WIDTH; lane++) __builtin_prefetch(values + at[lane], 0, 2);
@@ -75,7 +89,7 @@ TARGET NLK_INLINE void OWN(time_to_faces)(const nlk_medium *restrict m, const nl
         AT(part.octaves[a]) = octaves, AT(part.inverse[a]) = 1 / slope;
         AT(w->exit[a]) = DROP(open, SPLAT(INFINITY));
         AT(w->from[a]) = x, AT(w->slope[a]) = slope, AT(w->speed[a]) = speed;
-        OWN(fetch)(m->flux[a], other->at[a] + k);
+        if (other) OWN(fetch)(m->flux[a], other->at[a] + k);
     }
     EACH_AXIS_IN_TURN EACH_VECTOR {
         const REAL inverse = AT(part.inverse[a]);
@@ -134,12 +148,12 @@ TARGET NLK_INLINE void OWN(move)(const nlk_medium *restrict m, nlk_batch *restri
     EACH_AXIS_IN_TURN EACH_VECTOR {
         const REAL growth = OWN(expm1)(AT(w->slope[a]) * AT(w->duration), walk ? 4 : 6);
         AT(b->x[a]) = OWN(within_cell)(AT(b->x[a]) + AT(w->reach[a]) * growth);
-        if (m->stride[a] > 1) OWN(fetch)(m->flux[a] + m->stride[a], other->at[a] + k);
+        if (other && m->stride[a] > 1) OWN(fetch)(m->flux[a] + m->stride[a], other->at[a] + k);
     }
     if (m->planes) EACH_VECTOR AT(w->to) = AT(b->x[0]);
     const double *const fields[] = {m->porosity, m->retardation, m->thickness};
     for (int field = 0; field < 3; field++)
-        if (fields[field]) EACH_VECTOR OWN(fetch)(fields[field], other->at[0] + k);
+        if (other && fields[field]) EACH_VECTOR OWN(fetch)(fields[field], other->at[0] + k);
 }
 
 /* Enter the next cells. Returns the lanes that left the tile, or got to a plane. */
@@ -179,7 +193,12 @@ TARGET NLK_INLINE uint64_t OWN(cross)(const nlk_medium *restrict m, nlk_batch *r
 TARGET NLK_INLINE uint64_t OWN(pass_in)(const nlk_medium *m, nlk_batch *b, const nlk_batch *other,
                                         nlk_pass *w, int count, const int dims,
                                         const nlk_walk walk) {
-    OWN(load)(m, b, w, count, dims, walk);
+    if (!walk && dims == 3 && m->packed) {
+        OWN(load_packed)(m->packed, b, other, w, count);
+        other = NULL;
+    } else {
+        OWN(load)(m, b, w, count, dims, walk);
+    }
     if (walk == NLK_FLIGHTS) {
         OWN(spread)(m, b, w, count, dims);
         OWN(refract)(b, w, count, dims);

@@ -1,5 +1,7 @@
 # The entry point from Python: OpenMP threads that stop together on an error or on Ctrl-C.
 
+import numpy as np
+
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
 
 TRACER_BYTES = sizeof(Tracer)
@@ -115,6 +117,24 @@ cdef int read_outputs(Job* job, source, Py_ssize_t dims, Py_ssize_t threads) exc
     return 0
 
 
+cdef object pack(Job* job):
+    """Pack the cells of a grid of layers, and return the array that holds them."""
+    cdef const TrackGrid* g = job.grid
+    cdef Py_ssize_t room = 8 * g.shape[0] * g.shape[1] * g.shape[2] + 8
+    cdef Py_ssize_t sides = 2 * (g.shape[0] + g.shape[1] + g.shape[2])
+    cdef nlk_medium medium
+    store = np.empty(room + sides)
+    cdef double* first = <double*>elements(store, room + sides, 8)
+    cdef double* aligned = <double*>((<size_t>first + 63) // 64 * 64)
+    memset(&medium, 0, sizeof(medium))
+    describe(&medium, g, &job.options, &job.more, first + room)
+    cdef unsigned mode = nlk_flush_subnormals()
+    nlk_pack(&medium, aligned)
+    nlk_restore_subnormals(mode)
+    job.packed = aligned
+    return store
+
+
 def track(
     field, options, outputs, start, order, release_times, saved, int64_t first_id, bint planar,
     int width,
@@ -153,6 +173,7 @@ def track(
     crew.working, crew.failures, crew.raised = 0, 0, <void*>raised
     if not (acceptable(&job, queue.start) and (job.saved or job.last_step)):
         return [TRACK_BAD_ARGUMENT]
+    _kept = pack(&job) if field.packed and g.thickness != NULL else None
     statuses = bytearray(threads)
     cdef char* status = statuses
     with nogil, parallel(num_threads=threads):

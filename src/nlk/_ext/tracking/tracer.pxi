@@ -40,6 +40,7 @@ ctypedef struct Job:
     double until
     bint last_step
     Tracer* saved
+    const double* packed  # the grid's cells, from `pack`; or NULL
 
 
 cdef inline uint64_t scramble(uint64_t z) noexcept nogil:
