@@ -15,17 +15,22 @@ cdef enum:
     LONGEST = 63  # characters of a number
     DIGITS = 12  # that are written
     WRITTEN = 24  # characters, at most, of a number that is written
+    PADDED = 16  # digits of such a number, with its leading zeros
     EXACT = 22  # powers of ten that a double holds exactly
     WIDE = 27  # and that a long double of 64 bits holds
 
 cdef long double wide_tens[WIDE + 1]
 cdef double tens[EXACT + 1]
-cdef int power
+cdef char[10000][4] quartets  # "0000" to "9999"
+cdef int power, quartet
 wide_tens[0] = 1
 for power in range(WIDE):
     wide_tens[power + 1] = 10 * wide_tens[power]
 for power in range(EXACT + 1):
     tens[power] = <double>wide_tens[power]
+for quartet in range(10000):
+    for power in range(4):
+        quartets[quartet][3 - power] = c"0" + quartet // <int>tens[power] % 10
 
 
 def scan(
@@ -148,7 +153,7 @@ def rounded_lines(const double[:, ::1] columns, list labels):
         raise ValueError("each column needs its labels, or None")
     for names in labels:
         room += 1 + (WRITTEN if names is None else max(map(len, names), default=0))
-    text = np.empty(1 + room * columns.shape[1], np.uint8)
+    text = np.empty(2 * PADDED + room * columns.shape[1], np.uint8)
     cdef unsigned char[::1] buffer = text
     cdef char *at = <char *>&buffer[0]
     for line in range(columns.shape[1]):
@@ -168,31 +173,29 @@ def rounded_lines(const double[:, ::1] columns, list labels):
 
 
 cdef char *write_number(char *at, double value) noexcept nogil:
-    """Write as %.12g does, but in a tenth of its time, and return the end."""
+    """Write as %.12g does, but many times as fast, and return the end. It may overshoot that."""
     cdef double size = fabs(value)
-    cdef int decimals = 0, count = 0
-    cdef uint64_t digits
-    cdef char[WRITTEN] reverse
+    cdef int whole = 1, decimals = 0, k
+    cdef char[2 * PADDED] text
     if size != 0 and not 1e-4 <= size < 9e11:
         return at + snprintf(at, WRITTEN, "%.12g", value)
-    digits = <uint64_t>size
+    while size >= tens[whole]:
+        whole += 1
+    cdef uint64_t digits = <int64_t>size
     if digits != size:
+        decimals = DIGITS - whole
         while size * tens[decimals] < tens[DIGITS - 1]:
             decimals += 1
-        digits = <uint64_t>(size * tens[decimals] + 0.5)
-        while decimals and digits % 10 == 0:
-            digits, decimals = digits // 10, decimals - 1
-    if value < 0:
-        at[0] = c"-"
-        at += 1
-    while digits or count <= decimals:
-        reverse[count] = c"0" + digits % 10
-        digits, count = digits // 10, count + 1
-    while count:
-        if count == decimals:
-            at[0] = c"."
-            at += 1
-        count -= 1
-        at[0] = reverse[count]
-        at += 1
-    return at
+        digits = <int64_t>(size * tens[decimals] + 0.5)
+        whole += digits >= tens[whole + decimals]
+    for k in range(0, PADDED, 4):
+        memcpy(&text[PADDED - 4 - k], quartets[digits % 10000], 4)
+        digits //= 10000
+    at[0] = c"-"
+    at += value < 0
+    memcpy(at, &text[PADDED - decimals - whole], PADDED)
+    at[whole] = c"."
+    memcpy(at + whole + 1, &text[PADDED - decimals], PADDED)
+    while decimals and at[whole + decimals] == c"0":
+        decimals -= 1
+    return at + whole + decimals + (decimals > 0)
