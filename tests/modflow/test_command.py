@@ -2,6 +2,9 @@
 
 import json
 import re
+import subprocess
+import sys
+import warnings
 
 import click
 import numpy as np
@@ -73,6 +76,20 @@ def test_curves_go_to_a_fit_and_leave_with_the_next_run(track, tmp_path):
         nlk.read_curves(out, where="boundary=RIV")
     track("valley", *VALLEY, "--well", "r6c9", "--particles", 5, "--backward", "--pathlines", 0)
     assert {path.name for path in out.iterdir()} == {"endpoints.csv", "summary.json", "report.html"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "whole"), [("seasons", False), ("classic", True)])
+def test_a_fresh_process_imports_only_what_it_needs_of_flopy(track, models, tmp_path, name, whole):
+    words = ["--porosity", "0.2", "--cells", "2,:,:", "--no-report"]
+    command = [sys.executable, "-X", "importtime", "-c", "import nlk.cli; nlk.cli.main()", "track"]
+    command += [models / name, *words, "-o", tmp_path / "fresh"]
+    done = subprocess.run(command, check=True, capture_output=True, text=True)
+    assert ("flopy.plot" in done.stderr) == whole
+    with warnings.catch_warnings(action="ignore"):
+        expected = track(name, *words)
+    fresh = pd.read_csv(tmp_path / "fresh/endpoints.csv", keep_default_na=False)
+    pd.testing.assert_frame_equal(fresh, expected)
 
 
 def test_a_users_file_is_not_replaced(track, tmp_path):

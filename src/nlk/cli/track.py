@@ -79,15 +79,18 @@ def command(output: Path, world: bool, no_report: bool, **given: Any) -> None:
     from inspect import signature
 
     from nlk.modflow import _output
+    from nlk.modflow.files import readers_only
     from nlk.parallel import Team
     from nlk.report import skip_help_texts
 
     if not any(given[name] for name in ("starts", "cells", "well", "recharge")):
         raise click.UsageError("give the starts: --starts FILE, --cells, --well or --recharge")
-    skip_help_texts()  # FloPy imports matplotlib, with or without a report
+    if not no_report:
+        skip_help_texts()
     team = Team(nlk.world())
     values = [given["starts"], given["zones"], *given["porosity"], *given["retardation"]]
-    with _output.claim(output, [v for v in values if isinstance(v, Path)], team.comm) as folder:
+    files = [value for value in values if isinstance(value, Path)]
+    with _output.claim(output, files, team.comm) as folder, readers_only.standing_in():
         with team.together():
             flow = nlk.read_modflow(
                 given["source"], _by_cell("porosity", given["porosity"]),

@@ -48,7 +48,7 @@ def read_modflow(
         Refuse cells that do not balance, and an IFACE on an inner face. Otherwise these are
         warnings, and that flow is spread inside its cell, as in MODPATH.
     """
-    library.flopy()
+    library.flopy(library.BINARY_FILES)  # a missing FloPy is the first thing to say
     return ModflowFlow(Results(describe(source, model)), porosity, iface, strict)
 
 

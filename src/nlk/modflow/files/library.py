@@ -4,29 +4,36 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from nlk.errors import InputError, NlkError
+from nlk.modflow.files import readers_only
+
+BINARY_FILES, GRID_FILES = "flopy.utils.binaryfile", "flopy.mf6.utils.binarygrid_util"
 
 
-def flopy() -> Any:
-    """The package itself."""
+def flopy(module: str = "flopy") -> Any:
+    """The package itself, or a module of its readers."""
+    if module == "flopy":
+        readers_only.forget()
     try:
         with warnings.catch_warnings():  # importing it would change the user's filters
-            import flopy
+            import flopy  # noqa: F401
+
+            return import_module(module)
     except ImportError as error:
         raise NlkError(
             f"reading MODFLOW models needs FloPy ({error}); install nlk's `modflow` extra, or run "
             "`pip install flopy`"
         ) from None
-    return flopy
 
 
 @contextmanager
-def reading(path: Path, trouble: str) -> Iterator[Any]:
-    """Yield FloPy, keep it quiet, and turn whatever it raises into "`path` `trouble`"."""
-    package = flopy()
+def reading(path: Path, trouble: str, module: str = "flopy") -> Iterator[Any]:
+    """Yield a module of FloPy, keep it quiet, and turn what it raises into "`path` `trouble`"."""
+    package = flopy(module)
     try:
         with warnings.catch_warnings(), redirect_stdout(io.StringIO()):
             warnings.simplefilter("ignore")

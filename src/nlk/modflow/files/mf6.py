@@ -107,8 +107,9 @@ def _timing(simulation: Path) -> tuple[tuple[Period, ...], str]:
 
 
 def _binary_grid(path: Path, unit: str) -> Grid:
-    with library.reading(path, "is cut off, or is not a binary grid file") as flopy:
-        file = flopy.mf6.utils.MfGrdFile(path)
+    trouble = "is cut off, or is not a binary grid file"
+    with library.reading(path, trouble, library.GRID_FILES) as readers:
+        file = readers.MfGrdFile(path)
         if file.grid_type != "DIS":
             raise InputError(
                 f"{path} is of a {file.grid_type} grid, but the model has a DIS package; the "

@@ -54,8 +54,9 @@ class _File:
     def __init__(self, path: Path, reader: str, **options: str) -> None:
         self.path, self._stamp = path, self._now(path)
         self._place = path.absolute()
-        with library.reading(path, "is cut off, or is not a binary file of MODFLOW's") as flopy:
-            self.index = library.indexed(getattr(flopy.utils, reader), path, **options)
+        trouble = "is cut off, or is not a binary file of MODFLOW's"
+        with library.reading(path, trouble, library.BINARY_FILES) as readers:
+            self.index = library.indexed(getattr(readers, reader), path, **options)
         end = self.index.file.tell()  # where the last record should have ended
         self.index.close()
         self.index.file = None
@@ -136,7 +137,8 @@ class Results:
         return [self._term(r) for r in self._records[self.keys[step]] if r.package]
 
     def _read(self, record: _Record) -> Any:
-        with record.file.opened() as index, library.reading(record.file.path, "is damaged"):
+        file = record.file
+        with file.opened() as index, library.reading(file.path, "is damaged", library.BINARY_FILES):
             return index.get_record(record.number)
 
     def _term(self, record: _Record) -> Term:
