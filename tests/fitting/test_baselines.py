@@ -109,6 +109,7 @@ def test_a_peak_or_a_cut_at_a_round_number_is_no_plateau(exact, classical, check
     check(classical((12, t, 10 * c / c.max()), source=source), {"height": 10 / c.max(), "D": 0.3})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "faults",
     [{5: 3.0}, {17: 0.0, 18: 0.0}, dict.fromkeys(range(40, 52), 0.0), {3: 9, 20: 0.3, 50: -2}],
@@ -145,6 +146,7 @@ def test_a_window_of_one_station_or_of_the_inlet(exact, classical, check):
         classical((x, t, c), exclude=[(50, 60)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["impulse", "step"])
 @pytest.mark.parametrize("release", [-15, 3, 1.7e9])
 def test_the_release_time_is_fitted(exact, classical, source, release):

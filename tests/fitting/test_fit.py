@@ -73,6 +73,7 @@ def test_every_model_recovers_its_own_curves(name):
     np.testing.assert_allclose(again.predict(30, t), expected, atol=0.02 * expected.max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in NAMES if "+" not in name])
 def test_units_change_only_the_units(name):
     curves = tailed()
@@ -98,6 +99,7 @@ def test_a_known_kernel_is_recovered_from_irregular_samples():
     np.testing.assert_allclose([found.get(f"phi_{j}", 0) for j in range(-4, 5)], phi, atol=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nonlocal", "growing", "memory"])
 @pytest.mark.parametrize("loss", ["linear", "log"])
 def test_the_gradient_of_the_whole_loss(name, loss, monkeypatch):
@@ -258,6 +260,7 @@ def test_bands_cover_new_measurements():
     assert 0.9 < np.mean(inside) < 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nonlocal", "growing", "memory"])
 def test_few_noisy_samples_give_a_tame_prediction_and_an_honest_band(name):
     t, later = np.array([6.0, 8, 10, 12, 15, 18]), np.linspace(20, 45, 26)

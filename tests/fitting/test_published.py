@@ -39,6 +39,7 @@ def test_nonlocal_predicts_the_rivers_far_station_better_than_classical(public_d
     assert ours.rmse["test"] < rival.rmse["test"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("station", "published"), [(1400, 2.27), (3100, 0.398), (5080, 0.315)])
 def test_memory_fits_each_river_station_as_well_as_mobile_immobile(public_data, station, published):
     curves = nlk.read_curves(public_data / "red-cedar-river.csv", station=station)

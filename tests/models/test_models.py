@@ -244,6 +244,7 @@ def simulate_jump_process(name, end, walkers, rng):
     return x + cell * (rng.random((1 if gamma else 3, walkers)) - 0.5).sum(axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [n for n in PHYSICAL if n != "markov"])  # see its kernel's tests
 def test_models_agree_with_a_monte_carlo_simulation(name):
     model, own = CASES[name]

@@ -67,6 +67,7 @@ def test_pathlines_run_from_start_to_end_through_neighbouring_cells(read, walk):
             assert moves.max(initial=0) <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nlk.NlkWarning")
 @pytest.mark.parametrize("backward", [False, True])
 @pytest.mark.parametrize("name", ["valley", "seasons"])

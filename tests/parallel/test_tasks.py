@@ -36,6 +36,7 @@ KINDS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_workers_in_a_script_without_a_main_guard(run, kind):
     done = run("python", CHECKS, kind, *OF_ANY_WORKER, *OF_ONE_KIND[kind])

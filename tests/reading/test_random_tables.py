@@ -135,6 +135,7 @@ def outcome(read, content, **options):
     return curves.notes, np.column_stack([curves.x, curves.t, curves.c, curves.censored])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2, 3))])
 def test_the_same_samples_or_an_error(read, seed):
     rng, count, refused = np.random.default_rng(seed), 300 if seed else 50, 0

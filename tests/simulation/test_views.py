@@ -85,6 +85,7 @@ def test_walks_that_would_hide_the_medium_are_fewer_and_one_value_has_no_scale(b
     assert 1 < int(drawn[1]) < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -102,6 +103,7 @@ def test_any_run_has_a_report(change, block):
     assert not re.search(r"\b(nan|inf|None)\b", text)
 
 
+@pytest.mark.slow
 def test_views_of_an_earlier_run_go_but_a_users_files_stay(block):
     nlk.simulate(block(), "out", report=True, paraview=True)
     nlk.simulate(block(), "out")

@@ -83,6 +83,7 @@ def test_a_changed_number_in_a_summary_of_format_1_is_noticed(command, refused, 
         command(FIT + "fit")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", LINES)
 def test_a_command_runs_again_into_its_own_folder(kind, command, copy, released, marks):
     released(kind, "out")
@@ -95,6 +96,7 @@ def test_a_command_runs_again_into_its_own_folder(kind, command, copy, released,
     assert json.loads(Path("out/summary.json").read_text())["format_version"] == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("renames", range(4))
 def test_a_run_that_died_between_two_renames_is_run_again(
     renames, result, plain_reports, released, marks, monkeypatch
