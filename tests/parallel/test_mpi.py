@@ -128,3 +128,17 @@ def test_the_study_spreads_over_ranks(mpiexec, tmp_path):
     far = {(t["medium"], t["noise"], t["model"]): t["far"] for t in trials}
     assert len(far) == 8
     assert far["diamond-0.8", 0, "fractal"] < far["diamond-0.8", 0, "classical"]
+
+
+@pytest.mark.usefixtures("mpiexec")
+def test_an_mpi_library_that_cannot_be_loaded(run):
+    """As on a cluster where its module was forgotten."""
+    script = """
+import sys, nlk
+sys.modules["mpi4py.MPI"] = None
+try:
+    nlk.solve_darcy([[1.0] * 4] * 4, (1, 1), 1, solver="petsc")
+except nlk.NlkError as error:
+    print(error)
+"""
+    assert "PETSc cannot start" in run("python", "-c", script).stdout

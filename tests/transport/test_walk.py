@@ -165,7 +165,7 @@ def test_arrivals_follow_the_inverse_gaussian_law(flows):
 def test_macrodispersivity_approaches_first_order_theory():
     variance, size = 0.25, (48, 40, 40)
     medium = media.lognormal((96, 80, 80), size, variance=variance, length_scale=1)
-    flow = nlk.solve_darcy(medium, size, size[0], tolerance=1e-5)
+    flow = nlk.solve_darcy(medium, size, size[0], tolerance=1e-5, solver="scipy")
     start = Injection("plane", x=3, y=(2, 38), z=(2, 38)).positions(flow, 8000)
     paths = nlk.track(flow, start, [np.inf], planes=[13, 45], dispersivity=(0.02, 0.002))
     mean, spread = np.diff(paths.arrivals.mean(axis=0)), np.diff(paths.arrivals.var(axis=0))

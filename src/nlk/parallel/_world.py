@@ -85,13 +85,20 @@ def narrow_world(comm: Any) -> None:
 
 def start_petsc(ranks: int) -> None:
     """Start PETSc, as so many ranks do: on MPI's world if that is all, and else on this alone."""
-    import petsc4py
+    try:
+        import petsc4py
 
-    with _launcher.hidden() if _launcher.serial() else nullcontext():
-        from mpi4py import MPI
+        with _launcher.hidden() if _launcher.serial() else nullcontext():
+            from mpi4py import MPI
 
-    comm = MPI.COMM_WORLD if ranks == MPI.COMM_WORLD.size else MPI.COMM_SELF
-    petsc4py.init(["nlk", "-no_signal_handler"], comm=comm)
+        comm = MPI.COMM_WORLD if ranks == MPI.COMM_WORLD.size else MPI.COMM_SELF
+        petsc4py.init(["nlk", "-no_signal_handler"], comm=comm)
+    except (ImportError, RuntimeError) as error:
+        cause = str(error).partition("\n")[0]
+        raise NlkError(
+            f"PETSc cannot start ({cause}); load the MPI and PETSc libraries that petsc4py was "
+            "built with, or use the solver 'scipy'"
+        ) from None
 
 
 def all_arrive(comm: Any, patient: bool = False) -> bool:
