@@ -55,13 +55,14 @@ pictures: setup
 	$(DRAW) $(WORK)/river 450 4500 "salt (mg/L)" docs/river.png
 	$(BIN)/python examples/draw_aquifer.py docs/aquifer-3d.png
 
+# cython-lint and mypy are slow, so they run side by side.
 # import-linter reads src, which it finds only if the editable install stands aside.
 lint: BUILDS = $$($(BIN)/python -c 'import sys; print("$(CURDIR)/build/cp%d%d" % sys.version_info[:2])')
 lint: setup-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $$(find src examples tests bench -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
-	$(BIN)/mypy
+	find src examples tests bench -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' \
+		| xargs -P 2 -n 8 $(BIN)/cython-lint & $(BIN)/mypy && wait $$!
 	MESONPY_EDITABLE_SKIP=$(BUILDS) PYTHONPATH=src $(BIN)/lint-imports --no-cache
 
 # A file's tests stay in one process, since they share fixtures that are slow to make.
