@@ -9,6 +9,7 @@ import numpy as np
 
 from nlk._checks import Array
 from nlk.errors import InputError
+from nlk.flow._grid import next_along
 from nlk.modflow import _balance, _faces
 from nlk.modflow._grid import Grid, joined, reordered
 from nlk.modflow.files.description import Description
@@ -88,7 +89,7 @@ class State:
     def step(self) -> Step:
         """The same in nlk's order, with each package's flows on their faces or inside."""
         shape = self.grid.shape[::-1]
-        discharge: Any = [np.zeros(np.add(shape, np.arange(3) == axis)) for axis in range(3)]
+        discharge: Any = [np.zeros(next_along(axis, shape)) for axis in range(3)]
         down, south, east = map(reordered, self.flows)
         discharge[0][1:], discharge[1][:, :-1], discharge[2][..., :-1] = east, south, down
         for faces in discharge[1:]:  # twice as fast as negating while they are reordered

@@ -142,6 +142,10 @@ class Tracker:
     def backward(self) -> bool:
         return self.rules.backward
 
+    @property
+    def _walks(self) -> bool:
+        return bool(self.diffusion or any(self.dispersivity))
+
     @cached_property
     def distinct_planes(self) -> Array:
         return np.unique(self.planes)
@@ -209,7 +213,7 @@ class Tracker:
         assert isinstance(flow, Flow)
         if flow.ndim == 3 or flow.widths is not None or field.marks is not None or field.settle:
             return False
-        if self.diffusion or any(self.dispersivity) or np.any(field.retardation != 1):
+        if self._walks or np.any(field.retardation != 1):
             return False
         # Its lanes take only cells that balance to round-off. Tiles have a shortcut in any case.
         return flow.tiles > 1 or mostly_balances(flow)
@@ -220,7 +224,6 @@ class Tracker:
         boundary, order, unsorted = np.full(len(start), -1), np.arange(len(start)), True
         steps = steps_from(flow, self.start_time, self.backward)
         saved = np.zeros(len(start) * tracking.TRACER_BYTES, np.uint8) if steps[1:] else None
-        walks = self.diffusion or any(self.dispersivity)
         for index, until in steps:
             last = index == steps[-1][0]
             if not order.size:
@@ -232,10 +235,10 @@ class Tracker:
                 order, unsorted = stream_order(flow, step, start), False
             field = self._for_walk(field_of_step(flow, step, self.rules))
             field = replace(field, until=np.inf if last and step.steady else until, last=last)
-            if walks and not self.step_is_given:
+            if self._walks and not self.step_is_given:
                 wet = step.thickness[step.kind == CellKind.ACTIVE]
                 field = replace(field, thinnest=wet.mean() / 10 if wet.size else 0.0)
-            if not walks and field.until == np.inf:
+            if not self._walks and field.until == np.inf:
                 field = replace(field, packed=is_worth_packing(flow.shape, len(order)))
             self._call(field, out, start, order, release, saved, first_id, False)
             done = out.status[order] != _UNFINISHED
@@ -276,7 +279,7 @@ class Tracker:
             place = f"cell {[int(i) for i in np.unravel_index(cell, flow.shape)]}"
             place = flow._describe_cell(cell) if isinstance(flow, SteppedFlow) else place
             who = f"particle {first_id + row}, now in {place},"
-        if self.diffusion or any(self.dispersivity):
+        if self._walks:
             return (
                 f"{who} took millions of steps of its random walk with no end in sight; give an "
                 "earlier last time or a longer time_step, and check that it has a way out"

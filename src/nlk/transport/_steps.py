@@ -13,6 +13,7 @@ import numpy as np
 
 from nlk._checks import Array, as_floats, finite, finite_array
 from nlk.errors import InputError
+from nlk.flow._grid import next_along
 
 
 class CellKind(IntEnum):
@@ -64,7 +65,7 @@ class Step:
             raise InputError("a step's kind must hold a CellKind for each cell of a 3-D grid")
         checked: dict[str, Any] = {"kind": kind}
         checked["discharge"] = tuple(
-            _shaped("discharge", faces, np.add(kind.shape, np.arange(3) == axis))
+            _shaped("discharge", faces, next_along(axis, kind.shape))
             for axis, faces in zip(range(3), self.discharge, strict=True)
         )
         for name in ("bottom", "thickness", "sinks", "sources", "height", "top"):
